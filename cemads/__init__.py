@@ -1,0 +1,1 @@
+"""Blackbox optimization with MADS, a cross-entropy search and quadratic models."""

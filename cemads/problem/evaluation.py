@@ -1,0 +1,43 @@
+"""A point that the engine asks for, and what came of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cemads.problem.variables import Vector
+
+
+class Distribution(NamedTuple):
+    """The normal law of a CE sample: one entry for each variable, in coordinates (`Variable.encode`)."""
+
+    mean: Vector
+    deviation: Vector
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Trial:
+    """A point to evaluate."""
+
+    number: int  # from 1, in the order of asking
+    x: Vector  # every variable's value, fixed ones included
+    source: str  # the step that proposed it, such as "start", "poll" or "ce"
+    distribution: Distribution | None = None  # on the first trial of each CE sample
+
+
+class Failure(NamedTuple):
+    """Why an evaluation gave no usable outputs."""
+
+    kind: str  # one word, by which failures are grouped: "exit", "signal", "timeout", "output", "nan", ...
+    reason: str  # one line for a person
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Evaluation:
+    """A trial's outcome."""
+
+    trial: Trial
+    outputs: Vector  # one for each declared output, as the blackbox gave them; all NaN after a failure
+    failure: Failure | None = None
+    seconds: float = 0.0  # spent in the blackbox
+    counted: bool = True  # whether it draws on the budget

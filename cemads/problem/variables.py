@@ -1,0 +1,103 @@
+"""A variable, in the user's units, and the coordinate on which the engine moves it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One entry of a point.
+
+    A point holds the *values* that the blackbox receives. The engine works on *coordinates*: the value itself, its
+    decimal logarithm (`log`), or its place in a catalogue (`values`). A catalogue of words has no numeric value, so
+    there the point holds the place, counted from 0.
+
+    An integer has a whole granularity. Equal bounds fix the variable. A catalogue ignores the other fields.
+    """
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    granularity: float = 0.0
+    log: bool = False
+    values: tuple[float, ...] | tuple[str, ...] = ()
+
+    @cached_property
+    def _catalogue(self) -> list[float]:
+        return [float(place) if isinstance(value, str) else value for place, value in enumerate(self.values)]
+
+    @cached_property
+    def decimals(self) -> int:
+        """How many decimals write every multiple of the granularity exactly."""
+        return max(0, -int(Decimal(repr(float(self.granularity))).normalize().as_tuple().exponent))
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest value allowed: the bounds, moved inward to the grid."""
+        if self.values:
+            return min(self._catalogue), max(self._catalogue)
+        if not self.granularity:
+            return self.lower, self.upper
+        lower, upper = self.snap(self.lower), self.snap(self.upper)
+        return (
+            lower if lower >= self.lower else self.snap(lower + self.granularity),
+            upper if upper <= self.upper else self.snap(upper - self.granularity),
+        )
+
+    @property
+    def coordinate_bounds(self) -> tuple[float, float]:
+        if self.values:
+            return 0.0, len(self.values) - 1.0
+        return self.encode(self.reach[0]), self.encode(self.reach[1])
+
+    @property
+    def coordinate_granularity(self) -> float:
+        """The coordinate's smallest step, or 0. Whole numbers on a log scale are rounded when decoded."""
+        if self.values:
+            return 1.0
+        return 0.0 if self.log else self.granularity
+
+    def snap(self, value: float) -> float:
+        """The nearest multiple of the granularity, without binary dust."""
+        if not self.granularity or not math.isfinite(value / self.granularity):
+            return value
+        return round(round(value / self.granularity) * float(self.granularity), self.decimals) + 0.0
+
+    def allows(self, value: float) -> bool:
+        """Whether the optimizer could have chosen this value."""
+        if self.values:
+            return value in self._catalogue
+        return math.isfinite(value) and self.lower <= value <= self.upper and self.snap(value) == value
+
+    def encode(self, value: float) -> float:
+        if self.values:
+            return float(np.argmin(np.abs(np.subtract(self._catalogue, value))))
+        if self.log:
+            return math.log10(value) if value > 0 else -math.inf
+        return value
+
+    def decode(self, coordinate: float) -> float:
+        if self.values:
+            return self._catalogue[round(coordinate)]
+        value = 10.0 ** min(coordinate, 308.0) if self.log else coordinate
+        return min(max(self.snap(value), self.reach[0]), self.reach[1])
+
+    def plain(self, value: float) -> int | float | str:
+        """The value as the user would write it: a catalogue's word, an int for an integer, else a float."""
+        if self.values and isinstance(self.values[0], str):
+            return self.values[int(value)]
+        whole = all(v % 1 == 0 for v in self._catalogue) if self.values else self.granularity and not self.decimals
+        return int(value) if whole and float(value).is_integer() else float(value)
+
+    def text(self, value: float) -> str:
+        """The value as the blackbox receives it. It reads back exactly."""
+        return str(self.plain(value)).removesuffix("" if self.values and isinstance(self.values[0], str) else ".0")
