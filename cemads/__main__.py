@@ -1,0 +1,5 @@
+"""`python -m cemads`."""
+
+from cemads.cli import main
+
+main(prog_name="cemads")

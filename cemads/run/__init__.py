@@ -1,0 +1,1 @@
+"""The one loop that the command line and `minimize` share: ask, evaluate, record, tell."""

@@ -1,0 +1,53 @@
+"""How a run is watched."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cemads.mads import Engine
+    from cemads.params import Settings
+    from cemads.problem import Evaluation
+
+
+@dataclass
+class Progress:
+    """Where a run stands. The loop keeps one object up to date, and observers only read it."""
+
+    settings: Settings
+    engine: Engine  # for its `tally`, `best`, `best_score` and `mesh_state()`
+    run_dir: Path | None = None
+    known: int = 0  # evaluations that a warm start or a cache file gave for free
+    resumed: int = 0  # evaluations taken over from the journal
+    running: int = 0  # calls of the blackbox under way
+    blocks: int = 0  # calls of the blackbox whose results were used
+    failure_kinds: Counter[str] = field(default_factory=Counter)
+    blackbox_seconds: float = 0.0  # summed over the evaluations
+    waited_seconds: float = 0.0  # of `seconds`, spent waiting for the blackbox or its surrogate
+    earlier_seconds: float = 0.0  # that the run lasted before it was resumed
+    began: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        """Wall-clock time so far, over all resumes."""
+        return self.earlier_seconds + time.perf_counter() - self.began
+
+
+class Observer:
+    """Hears what the loop does. A subclass overrides what it needs."""
+
+    def started(self, progress: Progress) -> None:
+        """The run folder is open and any journal is replayed; nothing new has been evaluated."""
+
+    def evaluated(self, evaluation: Evaluation, improved: bool, progress: Progress) -> None:
+        """The engine was told of a new evaluation. `improved`: it is the best so far."""
+
+    def waiting(self, progress: Progress) -> None:
+        """Nothing has finished for a moment."""
+
+    def message(self, text: str) -> None:
+        """A warning, or the explanation of a failure. It may come at any time, and have several lines."""

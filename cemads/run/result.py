@@ -1,0 +1,150 @@
+"""What a run has found."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cemads.errors import BlackboxError
+from cemads.mads.stopping import StopReason
+from cemads.problem import Evaluation, Problem, Vector
+
+if TYPE_CHECKING:
+    from cemads.run.observer import Progress
+
+NO_FEASIBLE_POINT = 3
+SIGNAL_STATUS = {StopReason.INTERRUPTED: 130, StopReason.TERMINATED: 143}
+
+
+class Share(NamedTuple):
+    """What one search, or the poll, spent and gained."""
+
+    evaluations: int
+    improvements: int  # new best points
+    gain: float  # by how much it improved the feasible objective
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best point, in the user's units and signs, and what it cost.
+
+    `x`, `fun`, `nfev`, `nit`, `success` and `message` are as in SciPy. When no evaluation has succeeded, `x`, `fun`
+    and `outputs` hold NaN.
+    """
+
+    x: Vector
+    fun: float
+    h: float  # the constraints' violation
+    outputs: Vector
+    nfev: int  # evaluations made, over all resumes
+    failures: int
+    nit: int
+    stop_reason: StopReason | None  # None while the run goes on
+    seed: int
+    run_dir: Path | None
+    problem: Problem = field(repr=False)
+    best: Evaluation | None = field(repr=False)  # its trial's number is 0 if it comes from a warm start
+    counted: int = field(repr=False)  # drawn from the budget
+    budget: int | None = field(repr=False)
+    known: int = field(repr=False)  # taken from a warm start or a cache file
+    cache_hits: int = field(repr=False)
+    restarts: int = field(repr=False)
+    failure_kinds: dict[str, int] = field(repr=False)
+    searches: dict[str, Share] = field(repr=False)
+    seconds: float = field(repr=False)  # wall-clock
+    blackbox_seconds: float = field(repr=False)  # summed over evaluations, so with workers it may exceed `seconds`
+    optimizer_seconds: float = field(repr=False)  # choosing points and keeping records
+
+    @classmethod
+    def of(cls, progress: Progress) -> Result:
+        settings, engine = progress.settings, progress.engine
+        problem, best, tally = settings.problem, engine.best, engine.tally
+        outputs = best.outputs.copy() if best else np.full(len(problem.outputs), np.nan)
+        seconds = progress.seconds
+        return cls(
+            x=best.trial.x.copy() if best else np.full(len(problem.variables), np.nan),
+            fun=float(outputs[problem.objective]),
+            h=float(engine.best_score.h),
+            outputs=outputs,
+            nfev=tally.evaluations,
+            failures=tally.failures,
+            nit=tally.iterations,
+            stop_reason=engine.stop_reason,
+            seed=settings.seed,
+            run_dir=progress.run_dir,
+            problem=problem,
+            best=best,
+            counted=tally.counted,
+            budget=settings.max_bb_eval,
+            known=progress.known,
+            cache_hits=tally.cache_hits,
+            restarts=tally.restarts,
+            failure_kinds=dict(progress.failure_kinds),
+            searches={name: Share(s.evaluations, s.improvements, float(s.gain)) for name, s in tally.by_source.items()},
+            seconds=seconds,
+            blackbox_seconds=progress.blackbox_seconds,
+            optimizer_seconds=max(seconds - progress.waited_seconds, 0.0),
+        )
+
+    @property
+    def feasible(self) -> bool:
+        return self.h == 0
+
+    @property
+    def exit_status(self) -> int:
+        if self.stop_reason in SIGNAL_STATUS:
+            return SIGNAL_STATUS[self.stop_reason]
+        if self.stop_reason is StopReason.FAILURES or (self.best is None and self.failures):
+            return BlackboxError.exit_status
+        return 0 if self.feasible else NO_FEASIBLE_POINT
+
+    @property
+    def success(self) -> bool:
+        """Whether the command line would exit with 0: the point is feasible and the blackbox did not break down."""
+        return self.exit_status == 0
+
+    @property
+    def message(self) -> str:
+        stopped = f"Stopped because {self.stop_reason.words}." if self.stop_reason else "The run has not stopped."
+        if self.best is None:
+            return f"{stopped} No evaluation has succeeded."
+        return stopped if self.feasible else f"{stopped} No feasible point was found; x is the least infeasible one."
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints and result.json holds. A number that is not finite is None."""
+        variables = {v.name: v.plain(x) for v, x in zip(self.problem.variables, self.x, strict=True) if self.best}
+        outputs = {o.name: _finite(y) for o, y in zip(self.problem.outputs, self.outputs, strict=True) if self.best}
+        return {
+            "x": list(variables.values()) or None,
+            "f": _finite(self.fun),
+            "h": _finite(self.h),
+            "feasible": self.feasible,
+            "outputs": list(outputs.values()) or None,
+            "variables": variables or None,
+            "named_outputs": outputs or None,
+            "best_evaluation": self.best.trial.number if self.best else None,
+            "evaluations": self.nfev,
+            "counted_evaluations": self.counted,
+            "known_evaluations": self.known,
+            "failures": self.failures,
+            "failure_kinds": self.failure_kinds,
+            "cache_hits": self.cache_hits,
+            "iterations": self.nit,
+            "restarts": self.restarts,
+            "searches": {name: {**s._asdict(), "gain": _finite(s.gain)} for name, s in self.searches.items()},
+            "stop_reason": self.stop_reason and self.stop_reason.value,
+            "message": self.message,
+            "seed": self.seed,
+            "run_dir": self.run_dir and str(self.run_dir),
+            "seconds": round(self.seconds, 6),
+            "blackbox_seconds": round(self.blackbox_seconds, 6),
+            "optimizer_seconds": round(self.optimizer_seconds, 6),
+        }
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
