@@ -1,0 +1,102 @@
+"""The result of a run, for a person to read in a terminal or a log."""
+
+from __future__ import annotations
+
+from cemads.problem import Evaluation, Output, Problem
+from cemads.report import wording
+from cemads.report.bounds import touched_bound
+from cemads.report.wording import count, duration, number
+from cemads.run.result import Result
+
+MOST_ROWS = 60
+
+
+def summary(result: Result, opening: str | None = None) -> str:
+    """`opening` stands in for the sentence that says why the run stopped."""
+    parts = [opening or stopped(result), verdict(result)]
+    if result.best:
+        parts += [_variables(result.problem, result.best), _outputs(result.problem, result.best)]
+    parts += [_searches(result), _costs(result)]
+    return wording.printable("\n\n".join(filter(None, parts)))
+
+
+def stopped(result: Result) -> str:
+    return f"Stopped because {result.stop_reason.words}." if result.stop_reason else ""
+
+
+def verdict(result: Result) -> str:
+    problem, best = result.problem, result.best
+    if best is None:
+        return "No evaluation has succeeded." if result.nfev else "Nothing has been evaluated."
+    origin = f"found at evaluation {best.trial.number:,}" if best.trial.number else "known before the run"
+    point = f"{wording.objective(problem, best)}, {origin}"
+    if result.feasible:
+        return f"Best {'feasible ' if problem.constraints else ''}point: {point}."
+    return (
+        "No feasible point was found.\n"
+        f"Least infeasible point: {point}, with violation {wording.violation(problem, best)}."
+    )
+
+
+def _variables(problem: Problem, best: Evaluation) -> str:
+    rows = []
+    for variable, value in zip(problem.variables, best.trial.x.tolist(), strict=True):
+        bound = touched_bound(variable, value)
+        note = f"at its {bound} bound" if bound else ""
+        rows.append([variable.name, variable.text(value), wording.allowed(variable), note])
+    return _abridged(["Variable", "Value", "Bounds", ""], rows)
+
+
+def _outputs(problem: Problem, best: Evaluation) -> str:
+    pairs = list(zip(problem.outputs, best.outputs.tolist(), strict=True))
+    if len(pairs) == 1 and not problem.constraints:
+        return ""
+    if len(pairs) > MOST_ROWS:
+        pairs.sort(key=lambda pair: (not pair[0].is_objective, not pair[0].excess(pair[1])))
+    rows = [[output.name, number(value), wording.wanted(output), _holds(output, value)] for output, value in pairs]
+    return _abridged(["Output", "Value", "Wanted", ""], rows)
+
+
+def _holds(output: Output, value: float) -> str:
+    if not output.is_limited:
+        return ""
+    return f"VIOLATED by {number(output.excess(value), 3)}" if output.excess(value) else "holds"
+
+
+def _abridged(header: list[str], rows: list[list[str]]) -> str:
+    rest = f"\n  and {len(rows) - MOST_ROWS:,} more, which --json lists" if len(rows) > MOST_ROWS else ""
+    return wording.table([header, *rows[:MOST_ROWS]]) + rest
+
+
+def _searches(result: Result) -> str:
+    rows = [
+        [name, f"{share.evaluations:,}", f"{share.improvements:,}", number(share.gain, 3)]
+        for name, share in result.searches.items()
+        if share.evaluations
+    ]
+    return wording.table([["Search", "Evaluations", "Improvements", "Gain"], *rows], numeric=(1, 2, 3)) if rows else ""
+
+
+def _costs(result: Result) -> str:
+    blackbox, optimizer = duration(result.blackbox_seconds), duration(result.optimizer_seconds)
+    summed = " (summed over workers)" if result.blackbox_seconds > result.seconds else ""
+    lines = [
+        f"Evaluations: {_evaluations(result)}",
+        f"Time: {duration(result.seconds)}; blackbox {blackbox}{summed}, optimizer {optimizer}",
+        f"Seed: {result.seed}",
+    ]
+    if result.run_dir:
+        lines.append(f"Run folder: {wording.short_path(result.run_dir)}")
+    return "\n".join(lines)
+
+
+def _evaluations(result: Result) -> str:
+    spent = f"{result.counted:,}" + (f" of {result.budget:,}" if result.budget is not None else "")
+    kinds = ", ".join(f"{kind} {amount:,}" for kind, amount in result.failure_kinds.items())
+    parts = [
+        spent if result.counted == result.nfev else f"{result.nfev:,} made, counted as {spent}",
+        f"{result.failures:,} failed ({kinds})" if result.failures else "none failed",
+        f"{result.known:,} known before the run" if result.known else "",
+        count(result.restarts, "restart") if result.restarts else "",
+    ]
+    return "; ".join(filter(None, parts))
