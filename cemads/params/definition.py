@@ -1,0 +1,172 @@
+"""From the parameters that define the problem, in the plain form or the named one, to a `Problem` and its starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cemads.params import limits
+from cemads.params.declared.problem import Definition
+from cemads.params.given import Context, Refusal, Repeated, is_list, items_of
+from cemads.params.kinds import integer
+from cemads.params.named import (
+    allowed_value,
+    check_one_goal,
+    fixed_at,
+    label,
+    named_output,
+    named_variable,
+    typed_variable,
+)
+from cemads.params.number_files import numbers_in_file
+from cemads.params.shapes import Reading
+from cemads.params.vectors import AT_START, is_file_name, listed
+from cemads.problem import Barrier, Output, Role, Variable, Vector
+
+_PLAIN_VARIABLES = ("lower_bound", "upper_bound", "bb_input_type", "granularity", "fixed_variable")
+_ROLES = {"EXTRA_O": Role.EXTRA, "CNT_EVAL": Role.COUNT, "STAT_SUM": Role.SUM, "STAT_AVG": Role.AVERAGE}
+_BARRIERS = {"EB": Barrier.EXTREME, "PEB": Barrier.PROGRESSIVE_THEN_EXTREME}
+
+Point = Sequence[float | None]
+
+
+def find_dimension(context: Context) -> int:
+    """The number of variables, from the first parameter that shows it; 0 after a mistake."""
+    for name in ("variables", "dimension", "x0", *_PLAIN_VARIABLES):
+        if name not in context.entries:
+            continue
+        key, value = context.entries[name]
+        try:
+            dimension = _dimension_in(name, value, context)
+        except Refusal as refusal:
+            context.refuse(key, str(refusal), refusal.culprit)
+            return 0
+        if dimension > limits.VARIABLES:
+            context.refuse(key, f"{dimension:,} variables are too many: the limit is {limits.VARIABLES:,}.")
+            return 0
+        if dimension or name == "variables":
+            return dimension
+    with suppress(KeyError, Refusal):
+        if len(str(context.entries["x0"].value).split()) == 1 and not is_list(context.entries["x0"].value):
+            return 1
+    context.refuse("", "the number of variables is unknown. Give x0 or the bounds as a list, dimension, or variables.")
+    return 0
+
+
+def _dimension_in(name: str, value: Any, context: Context) -> int:
+    if name == "variables":
+        return len(value) if isinstance(value, Mapping) else 0
+    if name == "dimension":
+        return int(integer(1).read(value, context))
+    if isinstance(value, Repeated) or (is_list(value) and len(value) and is_list(items_of(value)[0])):
+        value = items_of(value)[0]
+    if name == "x0" and is_file_name(value):
+        rows = numbers_in_file(value, context)
+        is_table = len(rows[0]) > 1 and all(len(row) == len(rows[0]) for row in rows)
+        return len(rows[0]) if is_table else sum(map(len, rows))
+    return len(listed(value) or ())
+
+
+def make_variables(given: Definition, context: Context) -> tuple[tuple[Variable, ...], tuple[Vector, ...]]:
+    """The variables and the starting points; no variables if one of them has a mistake."""
+    if "variables" in context.entries:
+        variables, points = _named_variables(given, context)
+    else:
+        variables, points = _plain_variables(given, context), list(given.x0)
+    if len(variables) < context.dimension or not variables:
+        return (), ()
+    starts = []
+    for number, point in enumerate(points, start=1):
+        with context.checking(context.key("x0")):
+            starts.append(_start(point, variables, given, f"in point {number}, " if len(points) > 1 else "", context))
+    return tuple(variables), tuple(starts)
+
+
+def _named_variables(given: Definition, context: Context) -> tuple[list[Variable], list[Point]]:
+    for name in _PLAIN_VARIABLES:
+        if name in context.entries:
+            context.refuse(context.key(name), "it does not go with variables. Say it under each variable instead.")
+    if given.dimension and context.dimension and given.dimension != context.dimension:
+        context.refuse(context.key("dimension"), f"{given.dimension} is not the {context.dimension} named. Remove it.")
+    variables, start = [], []
+    for name, keys in (given.variables or {}).items():
+        if keys is not None:
+            with context.checking(label("variables", name)):
+                variable, value = named_variable(name, keys)
+                variables.append(variable)
+                start.append(value)
+    return variables, list(given.x0) or [start]
+
+
+def _plain_variables(given: Definition, context: Context) -> list[Variable]:
+    nothing = (None,) * context.dimension
+    columns = (getattr(given, name) or nothing for name in _PLAIN_VARIABLES)
+    variables = []
+    for index, (lower, upper, letter, step, fixed) in enumerate(zip(*columns, strict=True)):
+        name = "lower_bound"
+        try:
+            variable = typed_variable(f"x{index}", letter or "R", lower, upper, step)
+            name = "fixed_variable"
+            value = _starting_value(given, index) if fixed == AT_START else fixed
+            variables.append(variable if value is None else fixed_at(variable, value))
+        except Refusal as refusal:
+            context.refuse(context.key(name), str(refusal))
+    return variables
+
+
+def _starting_value(given: Definition, index: int) -> float:
+    values = {point[index] for point in given.x0}
+    if len(values) != 1 or (value := values.pop()) is None:
+        raise Refusal(f"variable {index} is to keep its starting value, but x0 gives no single one. Give the value.")
+    return value
+
+
+def _start(point: Point, variables: list[Variable], given: Definition, which: str, context: Context) -> Vector:
+    values = []
+    for index, (variable, value) in enumerate(zip(variables, point, strict=True)):
+        if given.fixed_variable and given.fixed_variable[index] is not None:
+            if value is not None and not np.isclose(value, variable.lower, rtol=1e-12, atol=0):
+                context.warn(context.key("x0"), f"{variable.name} starts at its fixed value, {variable.lower:.15g}")
+            value = variable.lower
+        elif value is None and variable.lower == variable.upper:
+            value = variable.lower
+        if value is None:
+            raise Refusal(f"{which}the variable of index {index} has no value. Give a number for each variable.")
+        try:
+            values.append(allowed_value(variable, value))
+        except Refusal as refusal:
+            raise Refusal(f"{which}{refusal}") from None
+    start = np.array(values)
+    start.flags.writeable = False
+    return start
+
+
+def make_outputs(given: Definition, context: Context) -> tuple[tuple[Output, ...], tuple[Reading, ...]]:
+    if given.outputs is None:
+        return _plain_outputs(given), (Reading(),) * len(given.bb_output_type)
+    if "bb_output_type" in context.entries:
+        context.refuse(context.key("bb_output_type"), "it does not go with outputs. Keep one of the two.")
+    with context.checking(context.key("outputs")):
+        check_one_goal(given.outputs)
+    pairs = []
+    for name, keys in given.outputs.items():
+        with context.checking(label("outputs", name)):
+            pairs.append(named_output(name, keys or {}, given.equality_tolerance))
+    return tuple(output for output, _ in pairs), tuple(reading for _, reading in pairs)
+
+
+def _plain_outputs(given: Definition) -> tuple[Output, ...]:
+    outputs, constraints = [], 0
+    for place, word in enumerate(given.bb_output_type):
+        if word == "OBJ":
+            outputs.append(Output("f", Role.MINIMIZE))
+        elif word in _ROLES:
+            outputs.append(Output(f"o{place}", _ROLES[word]))
+        else:
+            constraints += 1
+            lower, barrier = 0.0 if word == "EQPB" else -np.inf, _BARRIERS.get(word, Barrier.PROGRESSIVE)
+            outputs.append(Output(f"c{constraints}", Role.CONSTRAINT, lower, 0.0, barrier, given.equality_tolerance))
+    return tuple(outputs)

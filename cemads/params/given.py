@@ -1,0 +1,162 @@
+"""Values as the user gave them, each knowing where it was written, and the list of what is wrong with them."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cemads.errors import ParameterError
+
+MOST_MISTAKES = 50
+
+
+class Place(NamedTuple):
+    source: str = ""  # a file's name or "--set"; nothing for a Python keyword
+    line: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.source}, line {self.line}" if self.line else self.source
+
+
+class Text(str):
+    """A scalar as it was typed. Only its parameter decides whether `no` or `08` is a word or something else."""
+
+    __slots__ = ("place", "quoted")
+    place: Place
+    quoted: bool
+
+    def __new__(cls, text: str, place: Place, quoted: bool = False) -> Text:
+        self = super().__new__(cls, text)
+        self.place, self.quoted = place, quoted
+        return self
+
+
+class Line(Text):
+    """What follows a keyword in NOMAD's syntax."""
+
+    __slots__ = ("words",)
+    words: list[str]  # a quoted value is one word
+
+
+class Repeated(list[Line]):
+    """The lines of a keyword that NOMAD's syntax lets accumulate."""
+
+
+class Entry(NamedTuple):
+    key: str  # as it was spelled
+    value: Any
+
+
+class Refusal(Exception):
+    """What is wrong with a value, and the remedy. `culprit` is the part at fault, if it has a line of its own."""
+
+    def __init__(self, message: str, culprit: Any = None) -> None:
+        super().__init__(message)
+        self.culprit = culprit
+
+
+@dataclass
+class Context:
+    """What is known so far about the parameters being read, and what there is to say about them."""
+
+    source: str = ""
+    folder: Path = field(default_factory=Path.cwd)
+    dimension: int = 0  # 0 until it is known
+    entries: dict[str, Entry] = field(default_factory=dict)  # by declared name
+    mistakes: list[tuple[Place, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def key(self, name: str) -> str:
+        """A parameter's name as the user spelled it, with its place."""
+        return self.entries[name].key if name in self.entries else name
+
+    def refuse(self, key: str, message: str, culprit: Any = None) -> None:
+        place = getattr(culprit, "place", None) or getattr(key, "place", None) or Place(self.source)
+        self.mistakes.append((place, f"{key[:80]}: {message}" if key else message))
+        if len(self.mistakes) >= MOST_MISTAKES:
+            self.raise_mistakes()
+
+    def warn(self, key: str, message: str) -> None:
+        place = getattr(key, "place", None)
+        self.warnings.append(": ".join(str(part) for part in (place, key, message) if part))
+
+    @contextmanager
+    def checking(self, key: str) -> Iterator[None]:
+        """Note a refusal under the key and go on, so that all mistakes are reported together."""
+        try:
+            yield
+        except Refusal as refusal:
+            self.refuse(key, str(refusal), refusal.culprit)
+
+    def raise_mistakes(self) -> None:
+        if not self.mistakes:
+            return
+        ordered = sorted(dict.fromkeys(self.mistakes), key=lambda mistake: (not mistake[0].line, mistake[0].line))
+        lines = [_printable(f"{place}: {message}" if place.source else message) for place, message in ordered]
+        if len(lines) == 1:
+            raise ParameterError(lines[0])
+        count = f"the first {len(lines)}" if len(self.mistakes) >= MOST_MISTAKES else len(lines)
+        raise ParameterError("\n  ".join([f"{count} mistakes in the parameters:", *lines]))
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def placed(text: str, like: Any) -> str:
+    """The text, at the place of another value."""
+    return Text(text, like.place) if isinstance(like, Text) else text
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (hasattr(value, "__array__") and np.ndim(value) > 0)
+
+
+def items_of(value: Any) -> list[Any]:
+    """A list's items, or the lone value."""
+    if not is_list(value):
+        return [value]
+    return list(np.asarray(value).tolist() if hasattr(value, "__array__") else value)
+
+
+def words_of(value: Any) -> list[Any]:
+    """A list's items, or the words of a text."""
+    if isinstance(value, Line):
+        return [placed(word, value) for word in value.words]
+    if isinstance(value, str):
+        return [placed(word, value) for word in value.split()]
+    return items_of(value)
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it."""
+    if isinstance(value, str):
+        return repr(value[:57] + "..." if len(value) > 60 else str(value))
+    if isinstance(value, Mapping):
+        return "a mapping of " + reprlib.repr([str(key) for key in value])[1:-1]
+    if is_list(value):
+        items = items_of(value)
+        inner = ["[...]" if is_list(item) else shown(item) for item in items[:6]]
+        return f"[{', '.join(inner)}{', ...' if len(items) > 6 else ''}]"
+    if isinstance(value, int) and abs(value) > 10**30:
+        return "a number of over 30 digits"
+    return "null" if value is None else str(value)[:60]
+
+
+def normal_name(key: Any) -> str:
+    return re.sub(r"[-\u2010-\u2014\u2212]", "_", str(key).strip().lower())
+
+
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.7) -> str:
+    """A question that names the nearest known word, or nothing."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word[:80].lower(), by_lower_case, n=1, cutoff=cutoff)
+    return f" Did you mean {by_lower_case[nearest[0]]}?" if nearest else ""

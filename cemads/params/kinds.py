@@ -1,0 +1,220 @@
+"""The kinds of value that a parameter may take.
+
+A kind reads a value from any syntax into plain data (numbers, words, lists and dictionaries), or raises `Refusal`.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cemads.params.given import (
+    Context,
+    Line,
+    Refusal,
+    is_list,
+    items_of,
+    normal_name,
+    placed,
+    shown,
+    suggestion,
+    words_of,
+)
+from cemads.text import parse_number, plain_signs, why_not_a_number
+
+_BOOLEANS = dict.fromkeys(("yes", "y", "true", "on", "1"), True) | dict.fromkeys(
+    ("no", "n", "false", "off", "0"), False
+)
+_NO_LIMIT = {"inf", "+inf", ".inf", "+.inf", "infinity", "none"}
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_TIME_PART = re.compile(r"(\d{1,20}(?:\.\d{0,20})?|\.\d{1,20}) ?(ms|sec|min|s|m|h|d) ?")
+
+
+class Kind(NamedTuple):
+    description: str  # completes "Give ..."
+    read: Callable[[Any, Context], Any]
+    repeats: bool = False  # whether several lines of a NOMAD file accumulate
+
+
+def as_float(value: Any) -> float:
+    """Any number, infinite or NaN too."""
+    if isinstance(value, str):
+        number = parse_number(re.sub(r"(?i)^([+-]?)\.(?=inf|nan)", r"\1", plain_signs(value)))  # YAML's .inf
+        if number is None:
+            raise Refusal(why_not_a_number(value) + ".", value)
+        return number
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise Refusal(f"{shown(value)} is not a number.")
+    try:
+        return float(value)
+    except OverflowError:
+        raise Refusal(f"{shown(value)} is too large.") from None
+
+
+def as_text(value: Any) -> str:
+    """One word or phrase, without its place."""
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or value == "" or "\0" in str(value):
+        raise Refusal(f"{shown(value)} cannot stand here: give a word or a name.", value)
+    return str(value)
+
+
+def _kind(description: str, read: Callable[[Any], Any]) -> Kind:
+    """A kind that needs no context. `read` raises ValueError or Refusal, and the remedy is added here."""
+
+    def read_with_remedy(value: Any, _: Context) -> Any:
+        try:
+            return read(value)
+        except Refusal as refusal:
+            raise Refusal(f"{refusal} Give {description}.", value) from None
+        except ValueError:
+            raise Refusal(f"{shown(value)} is not allowed. Give {description}.", value) from None
+
+    return Kind(description, read_with_remedy)
+
+
+def _boolean(value: Any) -> bool:
+    word = str(value).strip().lower() if isinstance(value, str | int | np.generic) else ""
+    if word not in _BOOLEANS:
+        raise ValueError
+    return _BOOLEANS[word]
+
+
+def _whole(value: Any, least: int) -> int:
+    number = as_float(value)
+    if not number.is_integer() or not least <= number < 2.0**128:
+        raise ValueError
+    exact = isinstance(value, numbers.Integral) or (isinstance(value, str) and value.isdigit())
+    return int(value if exact else number)
+
+
+def _is_no_limit(value: Any) -> bool:
+    return isinstance(value, str | float) and str(value).lower() in _NO_LIMIT
+
+
+def integer(least: int) -> Kind:
+    return _kind(f"a whole number, at least {least}", lambda value: _whole(value, least))
+
+
+def limit(least: int) -> Kind:
+    description = f"a whole number, at least {least}, or inf for no limit"
+    return _kind(description, lambda value: None if _is_no_limit(value) else _whole(value, least))
+
+
+def real(description: str, allowed: Callable[[float], bool]) -> Kind:
+    def read(value: Any) -> float:
+        if not allowed(number := as_float(value)):
+            raise ValueError
+        return number
+
+    return _kind(description, read)
+
+
+def choice(*words: str, synonyms: Mapping[str, str] | None = None) -> Kind:
+    """One of the words, in any letter case."""
+    meanings = {normal_name(word): meaning for word, meaning in ({w: w for w in words} | dict(synonyms or {})).items()}
+    description = f"{', '.join(words[:-1])} or {words[-1]}"
+
+    def read(value: Any, _: Context) -> str:
+        if not isinstance(value, str) or normal_name(value) not in meanings:
+            hint = suggestion(value, words) if isinstance(value, str) else ""
+            raise Refusal(f"{shown(value)} is unknown.{hint} Give {description}.", value)
+        return meanings[normal_name(value)]
+
+    return Kind(description, read)
+
+
+def _duration(value: Any) -> float | None:
+    if _is_no_limit(value):
+        return None
+    if isinstance(value, timedelta):
+        seconds = value.total_seconds()
+    elif isinstance(value, str) and parse_number(value) is None and "," not in value:
+        seconds = _seconds(re.sub(r"^(\d+):(\d\d):(\d\d)$", r"\1h\2m\3s", value[:100].lower()))
+    else:
+        seconds = as_float(value)
+    if not seconds > 0:
+        raise ValueError
+    return seconds if seconds < math.inf else None
+
+
+def _seconds(text: str) -> float:
+    if _TIME_PART.sub("", text):
+        raise ValueError
+    return sum(float(amount) * _SECONDS[unit] for amount, unit in _TIME_PART.findall(text))
+
+
+def _seed(value: Any) -> int:
+    return -1 if isinstance(value, str) and value.lower() == "diff" else _whole(value, -1)
+
+
+def _workers(value: Any) -> int | str:
+    return "all" if isinstance(value, str | int) and str(value).lower() in ("all", "-1") else _whole(value, 1)
+
+
+def _pair(value: Any) -> list[int]:
+    first, later = words_of(value)
+    return [_whole(first, 0), _whole(later, 0)]
+
+
+def _paths(value: Any, context: Context) -> list[str]:
+    return [as_text(item) for item in (words_of(value) if isinstance(value, Line) else items_of(value))]
+
+
+def _fields(value: Any, _: Context) -> list[str]:
+    return [as_text(word) for word in words_of(value)]
+
+
+def record(fields: Mapping[str, Kind], value: Any, label: str, context: Context) -> dict[str, Any] | None:
+    """A mapping with known keys. Each mistake is noted under `label`, and then the answer is None."""
+    if not isinstance(value, Mapping):
+        context.refuse(label, f"{shown(value)} is not a mapping. Write {{key: value}}, from: {', '.join(fields)}.")
+        return None
+    before, read = len(context.mistakes), {}
+    for key, item in value.items():
+        name = normal_name(key)
+        with context.checking(placed(f"{label}.{key}", key)):
+            if name not in fields:
+                unspaced = " Put a blank after the colon." if ":" in name else suggestion(name, fields)
+                comma = " Decimals take a point, not a comma." if name[:1].isdigit() and item is None else ""
+                raise Refusal(f"unknown key.{unspaced}{comma} The keys are {', '.join(fields)}.")
+            if name in read:
+                raise Refusal("it is given twice. Keep one.")
+            if item is not None:
+                read[name] = fields[name].read(item, context)
+    return read if len(context.mistakes) == before else None
+
+
+def _target(value: Any) -> float:
+    if is_list(value) and len(value) == 1:
+        value = value[0]
+    number = as_float(placed(value.strip("() \t"), value) if isinstance(value, str) else value)
+    if math.isnan(number):
+        raise ValueError
+    return number
+
+
+BOOLEAN = _kind("yes or no", _boolean)
+FINITE = real("a finite number", math.isfinite)
+POSITIVE = real("a number above 0", lambda number: 0 < number < math.inf)
+NOT_NEGATIVE = real("a number, at least 0", lambda number: 0 <= number < math.inf)
+FRACTION = real("a number from 0 to 1", lambda number: 0 <= number <= 1)
+TARGET = _kind("a number", _target)
+DURATION = _kind("a duration above 0, such as 90, 90s, 15m or 2h", _duration)
+SEED = _kind("a whole number, at least 0, or -1 for the process id", _seed)
+WORKERS = _kind("a whole number, at least 1, or all for one on each core", _workers)
+PAIR = _kind("two whole numbers, each at least 0", _pair)
+WORD = Kind("a word", lambda value, _: as_text(value))
+PATH = Kind("a path", lambda value, _: as_text(value))
+PATHS = Kind("a path or a list of paths", _paths)
+FIELDS = Kind("a list of fields", _fields)

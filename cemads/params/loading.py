@@ -1,0 +1,114 @@
+"""The ways in: a parameter file with its overrides, or Python keywords."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from cemads.params import limits
+from cemads.params.build import build_settings, read_values
+from cemads.params.given import Context, Entry, Place, Refusal, Text, normal_name, shown
+from cemads.params.legacy import Entries
+from cemads.params.nomad_syntax import read_nomad
+from cemads.params.paths import LAUNCH
+from cemads.params.settings import Settings
+from cemads.params.vocabulary import declared_name, gather, is_known, nearest_known, settle
+from cemads.params.yaml_syntax import read_flow, read_yaml
+from cemads.text import read_text
+
+_NOMAD_HABITS = {"add_seed_to_file_names": True, "working_dir": LAUNCH}
+_SET = Place("--set")
+_FIRST_LINE = re.compile(r"^[ \t]*+[^#%\s].*", re.MULTILINE)
+
+
+def make_settings(parameters: Mapping[str, Any]) -> Settings:
+    """Settings from Python keywords. None stands for a parameter's default, and no `bb_exe` is needed."""
+    context = Context()
+    settle(gather((Entry(str(key), value) for key, value in parameters.items()), context), context)
+    return build_settings(read_values(context), context)
+
+
+def load_settings(path: str | Path, overrides: Sequence[str] = ()) -> Settings:
+    """Settings from a YAML or NOMAD file, and from overrides written KEY=VALUE."""
+    return load(Path(path), overrides)[0]
+
+
+def load(path: Path, overrides: Sequence[str]) -> tuple[Settings, dict[str, Any]]:
+    """The settings, and the plain values that they were made from."""
+    text = read_text(path, limits.FILE_BYTES)
+    source = path.absolute().parent.resolve() / path.name
+    context = Context(str(path), source.parent)
+    nomad = path.suffix.lower() not in (".yaml", ".yml")
+    entries = _file_entries(_without_title(text, nomad, context), nomad, context)
+    for override in overrides:
+        _override(entries, override, nomad, context)
+    settle(entries, context)
+    if not context.entries.keys() & {"bb_exe", "eval_surrogate_optimization"}:
+        context.refuse("bb_exe", "it is missing. Give the command that runs the simulator.")
+    values = read_values(context)
+    return build_settings(values, context, source), values
+
+
+def _file_entries(text: str, nomad: bool, context: Context) -> Entries:
+    try:
+        if "\0" in text:
+            raise Refusal("this is not a text file. Give a parameter file in YAML or in NOMAD's syntax.")
+        entries = gather((read_nomad if nomad else read_yaml)(text, context), context, nomad=nomad)
+    except Refusal as refusal:
+        context.refuse("", str(refusal), refusal.culprit)
+        context.raise_mistakes()
+    for name, value in _NOMAD_HABITS.items() if nomad else ():
+        entries.setdefault(name, Entry(name, value))
+    return entries
+
+
+def _without_title(text: str, nomad: bool, context: Context) -> str:
+    """Pass over a first line that is plainly prose, with a warning. What may be a misspelt parameter stays."""
+    match = _FIRST_LINE.search(text)
+    if not match or len(match[0]) > 200:
+        return text
+    words = match[0].partition("#")[0].split()
+    is_prose = re.fullmatch(r"[^\W\d_]+[,.]?", words[0]) and (nomad or not re.search(r":(\s|$)", match[0]))
+    has_a_value = len(words) > 1 and (words[0].isupper() or len(words) == 2) and _looks_like_a_value(words[1])
+    if not is_prose or has_a_value or len(words) < 2 or is_known(declared_name(words[0])) or nearest_known(words[0]):
+        return text
+    line = text.count("\n", 0, match.start()) + 1
+    context.warn("", f"{context.source}, line {line}: {shown(match[0].strip())} is taken as a title")
+    return text[: match.start()] + text[match.end() :]
+
+
+def _looks_like_a_value(word: str) -> bool:
+    return re.match(r"(?i)[-+.\d(\[*\"']|(yes|no|true|false)$|\w+\.\w", word) is not None
+
+
+def _override(entries: Entries, override: str, nomad: bool, context: Context) -> None:
+    """Apply one `--set`. A dotted key, such as variables.span.upper, reaches into a mapping."""
+    dotted, equals, text = (part.strip() for part in override.partition("="))
+    key, *inner = (Text(part, _SET) for part in dotted.split("."))
+    if not equals or not key:
+        context.refuse("", f"{shown(override)} is not KEY=VALUE. Write it like max_bb_eval=500.", key)
+        return
+    with context.checking(Text(dotted, _SET)):
+        value = _override_value(text)
+        if inner:
+            key, whole = entries.get(declared_name(key), Entry(key, None))
+            value = _replaced(whole, inner, value)
+        entries.update(gather([Entry(key, value)], context, nomad=nomad))
+
+
+def _override_value(text: str) -> Any:
+    is_quoted = re.fullmatch(r"""'[^']*'|"[^"]*\"""", text)
+    if is_quoted:
+        return Text(text[1:-1], _SET, quoted=True)
+    return read_flow(text, _SET) if text in ("", "~", "null") or text[0] in "[{" else Text(text, _SET)
+
+
+def _replaced(whole: Any, path: list[Text], value: Any) -> dict[Any, Any]:
+    if len(path) > limits.NESTING or not isinstance(whole, Mapping | None):
+        raise Refusal(f"there is no mapping to hold {path[0]}. Give the whole value.")
+    mapping = dict(whole or {})
+    alike = (key for key in mapping if normal_name(key) == normal_name(path[0]))
+    key = path[0] if path[0] in mapping else next(alike, path[0])
+    return mapping | {key: _replaced(mapping.get(key), path[1:], value) if path[1:] else value}
