@@ -1,0 +1,111 @@
+"""The look that all charts share, and their way into the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from numpy.typing import NDArray
+
+from cemads.report.markup import Html, tag
+
+WIDTH = 10.0  # inches
+INK, GREY, PALE, BLUE, AMBER, RED = "#1c2733", "#66727f", "#aebccb", "#1f6fb2", "#e2b06a", "#c0392b"
+RUN_COLOURS = BLUE, "#d9730d", "#1b9670", "#b0489b", "#6b5bc7", "#8a6d1d", "#31a9d6", GREY
+_SOURCE_COLOURS = {
+    "start": INK,
+    "model": BLUE,
+    "poll": "#1b9670",
+    "ce": "#d9730d",
+    "restart": "#b0489b",
+    "nelder-mead": "#6b5bc7",
+    "speculative": "#31a9d6",
+    "lh": "#8a6d1d",
+    "vns": "#b0489b",
+}
+MOST_VECTOR_MARKS = 1500  # more are drawn as pixels, which keeps the page small
+
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cemads",
+    "text.parse_math": False,  # a dollar in a user's name is a dollar
+    "font.size": 9.5,
+    "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
+    "text.color": INK,
+    "axes.labelcolor": GREY,
+    "axes.edgecolor": PALE,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#eef1f4",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Charts are drawn inside this, whatever the user's matplotlibrc says."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        yield
+
+
+def panels(amount: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
+    """`height` is that of one row."""
+    rows = -(-amount // columns)
+    figure = Figure(figsize=(WIDTH, height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(amount)]
+
+
+def image(figure: Figure, description: str) -> Html:
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    return tag("img", src="data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode(), alt=description)
+
+
+def source_colour(source: str) -> str:
+    return _SOURCE_COLOURS.get(source, GREY)
+
+
+def dots(axes: Axes, x: NDArray[Any] | Sequence[float], y: NDArray[Any] | Sequence[float], **style: Any) -> None:
+    """Nothing is drawn, and no legend entry made, for no points."""
+    if len(x):
+        crowded = len(x) > MOST_VECTOR_MARKS
+        style = {"marker": "o", "markersize": 1.5 if crowded else 3.5, "markeredgewidth": 0, **style}
+        axes.plot(x, y, linestyle="none", rasterized=crowded, **style)
+
+
+def count_evaluations(axes: Axes, size: int, label: str = "evaluations", ticks: int = 6) -> None:
+    axes.set_xlim(-0.02 * max(size, 1), 1.02 * max(size, 1))
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.set_xlabel(label)
+
+
+def log_axis(axis: Any, values: NDArray[Any]) -> None:
+    """A logarithmic x or y axis, labelled in plain numbers, since labels are never read as mathematics here."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    narrow = np.max(values) < 10 * np.min(values)
+    axis.set_minor_formatter(StrMethodFormatter("{x:g}" if narrow else ""))
+
+
+def shorten(name: str, most: int = 32) -> str:
+    return name if len(name) <= most else "…" + name[1 - most :]

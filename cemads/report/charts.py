@@ -1,0 +1,127 @@
+"""Charts of where a run's evaluations went: to which search, into which failures, under which CE distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from cemads.problem import Variable, Vector
+from cemads.report import canvas
+from cemads.report.findings import Region
+from cemads.report.history import History
+from cemads.report.wording import number
+
+MOST_PANELS = 12
+MOST_SAMPLES = 300  # of CE's distributions; a chart cannot show more
+
+
+def searches_chart(history: History) -> Figure:
+    """A row for each search: a tick for each evaluation, and a disc for each improvement, by the size of its gain."""
+    names = list(history.result.searches)
+    figure, (axes,) = canvas.panels(1, 1, 0.75 + 0.36 * len(names))
+    sources = np.array([evaluation.trial.source for evaluation in history.evaluations])
+    largest = max((step.gain for step in history.descent[1:]), default=0) or 1
+    for row, name in enumerate(names):
+        colour, places = canvas.source_colour(name), history.places[sources == name]
+        tick = {"marker": "|", "markersize": 9, "markeredgewidth": 0.8}
+        canvas.dots(axes, places, np.full(len(places), row), color=canvas.PALE, **tick)
+        steps = [step for step in history.improvements if step.evaluation.trial.source == name]
+        areas = [14 + 330 * math.sqrt(min(step.gain / largest, 1)) for step in steps]
+        disc: dict[str, Any] = {"alpha": 0.7, "linewidths": 0, "rasterized": len(steps) > canvas.MOST_VECTOR_MARKS}
+        axes.scatter([step.place for step in steps], [row] * len(steps), areas, color=colour, zorder=3, **disc)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    canvas.count_evaluations(axes, len(history.evaluations))
+    return figure
+
+
+def failures_chart(history: History, regions: list[Region]) -> Figure:
+    """The failures in the plane of the two most telling variables, and along the run for each of them."""
+    places = [region.place for region in regions[:2]]
+    figure, panels = canvas.panels(2 * len(places) - 1, 2 * len(places) - 1, 3.3)
+    variables = [history.problem.variables[place] for place in places]
+    columns = [history.x[:, place] for place in places]
+    best = history.result.best
+    for axes, variable, place, values in zip(panels[-len(places) :], variables, places, columns, strict=True):
+        found = (best.trial.number, best.trial.x[place]) if best else None
+        _failure_map(axes, history, history.places, values, found)
+        canvas.count_evaluations(axes, len(history.evaluations), ticks=4)
+        _label(axes.yaxis, variable, values)
+    if len(places) == 2:
+        _failure_map(panels[0], history, columns[0], columns[1], tuple(best.trial.x[places]) if best else None)
+        _label(panels[0].xaxis, variables[0], columns[0])
+        _label(panels[0].yaxis, variables[1], columns[1])
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _failure_map(axes: Axes, history: History, x: Any, y: Vector, best: tuple[float, ...] | None) -> None:
+    worked, failed = ~history.failed, history.failed
+    canvas.dots(axes, x[worked], y[worked], color=canvas.BLUE, alpha=0.45, label="succeeded")
+    canvas.dots(axes, x[failed], y[failed], color=canvas.RED, marker="x", markeredgewidth=0.8, label="failed")
+    if best:
+        star = {"marker": "*", "markersize": 13, "markeredgewidth": 0.8, "markeredgecolor": "white"}
+        canvas.dots(axes, best[:1], best[1:], color=canvas.INK, label="best point", **star)
+
+
+def distribution_chart(history: History) -> tuple[Figure, int] | None:
+    """CE's mean and deviation for the variables whose mean moved most, and how many those are."""
+    samples = [(place, e.trial.distribution) for place, e in enumerate(history.evaluations, start=1)]
+    size = len(history.problem.variables)
+    laws = [(place, law) for place, law in samples if law and len(law.mean) == len(law.deviation) == size]
+    if not laws:
+        return None
+    laws = [laws[i] for i in np.unique(np.linspace(0, len(laws) - 1, MOST_SAMPLES).round().astype(int))]
+    places = [place for place, _ in laws]
+    means, deviations = np.array([law.mean for _, law in laws]), np.array([law.deviation for _, law in laws])
+    moving = np.flatnonzero(deviations.max(axis=0) > 0)
+    if not moving.size:
+        return None
+    movement = np.ptp(means[:, moving], axis=0) / deviations[:, moving].max(axis=0)
+    chosen = sorted(moving[np.argsort(-movement, kind="stable")[:MOST_PANELS]])
+    columns = len(chosen) if len(chosen) <= 4 else 3 if len(chosen) in (5, 6, 9) else 4
+    figure, panels = canvas.panels(len(chosen), columns, 2.4 if len(chosen) <= 4 else 1.9)
+    for axes, j in zip(panels, chosen, strict=True):
+        _band(axes, history, j, places, means[:, j], deviations[:, j])
+    figure.supxlabel("evaluations", color=canvas.GREY, fontsize="medium")
+    return figure, len(chosen)
+
+
+def _band(axes: Axes, history: History, j: int, places: list[int], mean: Vector, deviation: Vector) -> None:
+    variable, colour = history.problem.variables[j], canvas.source_colour("ce")
+    low, middle, high = (_values(variable, mean + side * deviation) for side in (-1, 0, 1))
+    axes.vlines(places, low, high, color=colour, alpha=0.3, linewidth=min(4, max(1, 120 / len(places))))
+    axes.plot(places, middle, color=colour, marker="o", markersize=3 if len(places) < 60 else 0, linewidth=1)
+    if history.result.best:
+        axes.axhline(history.result.x[j], color=canvas.INK, linestyle="--", linewidth=0.9)
+    canvas.count_evaluations(axes, len(history.evaluations), label="", ticks=3)
+    _label(axes.yaxis, variable, np.concatenate([low, high]))
+    axes.set_ylabel("")
+    axes.set_title(canvas.shorten(variable.name, 24))
+
+
+def _values(variable: Variable, coordinates: Vector) -> Vector:
+    """In the user's units, but not rounded to the grid: a mean lies between its points."""
+    coordinates = np.clip(coordinates, *variable.coordinate_bounds)
+    if variable.values:
+        places = range(len(variable.values))
+        return np.interp(coordinates, places, [variable.decode(place) for place in places])
+    return 10 ** np.minimum(coordinates, 300) if variable.log else coordinates
+
+
+def _label(axis: Any, variable: Variable, values: Vector) -> None:
+    axis.set_label_text(canvas.shorten(variable.name, 24))
+    if variable.values and isinstance(variable.values[0], str):
+        words = dict(enumerate(variable.values))
+        axis.set_major_locator(MaxNLocator(6, integer=True))
+        axis.set_major_formatter(FuncFormatter(lambda place, _: canvas.shorten(str(words.get(place, "")), 12)))
+    elif variable.log and np.max(values) > 10 * np.min(values) > 0:
+        canvas.log_axis(axis, values)
+    else:
+        axis.set_major_locator(MaxNLocator(5, integer=variable.granularity >= 1))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6)))

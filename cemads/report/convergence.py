@@ -1,0 +1,139 @@
+"""Charts of the best point against the evaluations spent, for one run or for several."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cemads.problem import Vector
+from cemads.report import canvas
+from cemads.report.history import FAILURE_MARK, History, Improvement
+
+HEIGHT = 3.5
+
+
+def convergence_chart(histories: Sequence[History]) -> Figure:
+    """One run is shown with all its evaluations; several are laid over each other."""
+    drawers = [_objective]
+    if any(len(history.descent) > 1 for history in histories):
+        drawers.append(_distance)
+    if any(_approach(history) for history in histories):
+        drawers.append(_violation)
+    figure, panels = canvas.panels(len(drawers), len(drawers), HEIGHT)
+    for draw, axes in zip(drawers, panels, strict=True):
+        draw(axes, histories)
+        canvas.count_evaluations(axes, max(len(history.evaluations) for history in histories), ticks=5)
+    lines = {str(line.get_label()): line for axes in panels for line in axes.lines if line.get_gid()}
+    labels = [str(line.get_gid()) for line in lines.values()]
+    columns = 4 if len(histories) > 1 else 6
+    figure.legend(list(lines.values()), labels, loc="outside lower center", ncols=columns, markerscale=1.5)
+    return figure
+
+
+def _entry(name: str, key: object = None) -> dict[str, Any]:
+    """The style of a line that has an entry in the legend. Lines with the same key share one."""
+    return {"label": str(name if key is None else key), "gid": name}
+
+
+def _curves(histories: Sequence[History]) -> list[tuple[History, dict[str, Any]]]:
+    if len(histories) == 1:
+        return [(histories[0], {"color": canvas.INK, "linewidth": 1.2, **_entry("best so far")})]
+    looks = cycle(product(["-", "--", ":"], canvas.RUN_COLOURS))
+    return [
+        (history, {"color": colour, "linestyle": dashes, "linewidth": 1.6, **_entry(canvas.shorten(history.name), i)})
+        for i, (history, (dashes, colour)) in enumerate(zip(histories, looks, strict=False))
+    ]
+
+
+def _staircase(axes: Axes, history: History, steps: list[Improvement], values: Vector, style: dict[str, Any]) -> None:
+    """The values hold from each step to the next improvement, or to the end of the run."""
+    if not steps:
+        return
+    places = [step.place for step in steps]
+    end = next((s.place for s in history.improvements if s.score < steps[-1].score), len(history.evaluations))
+    axes.step([*places, end], [*values, values[-1]], where="post", zorder=3, **style)
+
+
+def _objective(axes: Axes, histories: Sequence[History]) -> None:
+    problem = histories[0].problem
+    shown = []
+    for history, style in _curves(histories):
+        values = np.array([problem.sign * step.score.f for step in history.descent])
+        _staircase(axes, history, history.descent, values, style)
+        shown.append(values)
+    if len(histories) == 1 or not any(map(len, shown)):
+        shown += [_cloud(axes, history) for history in histories]
+    _frame(axes, np.concatenate(shown))
+    objective = problem.outputs[problem.objective]
+    axes.set_title(f"{canvas.shorten(objective.name, 24)} (to {objective.role.value})")
+
+
+def _cloud(axes: Axes, history: History) -> Vector:
+    """Draw every evaluation, and return the values that the frame should hold: outliers may fall outside."""
+    values = history.outputs[:, history.problem.objective]
+    usable = np.abs(values) < FAILURE_MARK
+    feasible = "feasible" if history.problem.constraints else "evaluation"
+    for name, colour, kind in (
+        ("infeasible", canvas.AMBER, ~history.feasible),
+        (feasible, canvas.BLUE, history.feasible),
+    ):
+        canvas.dots(
+            axes, history.places[usable & kind], values[usable & kind], color=colour, alpha=0.55, **_entry(name)
+        )
+    failed = history.places[history.failed]
+    rug = {"marker": "|", "markersize": 6, "markeredgewidth": 0.8, "transform": axes.get_xaxis_transform()}
+    canvas.dots(axes, failed, np.full(len(failed), 0.015), color=canvas.RED, **rug, **_entry("failed"))
+    return np.quantile(values[usable], [0.05, 0.9], method="nearest") if usable.any() else np.empty(0)
+
+
+def _frame(axes: Axes, values: Vector) -> None:
+    if not values.size:
+        return
+    low, high = values.min(), values.max()
+    if low > 0 and high > 100 * low:
+        canvas.log_axis(axes.yaxis, values)
+        margin = (high / low) ** 0.06
+        axes.set_ylim(low / margin, high * margin)
+    else:
+        margin = max(0.08 * (high - low), 1e-9 * abs(high)) if high > low else 0.05 * abs(high) or 1
+        axes.set_ylim(low - margin, high + margin)
+
+
+def _distance(axes: Axes, histories: Sequence[History]) -> None:
+    """On a log scale, late gains stay in sight."""
+    best = min(history.descent[-1].score.f for history in histories if history.descent)
+    shown = []
+    for history, style in _curves(histories):
+        steps = [step for step in history.descent if step.score.f > best]
+        shown.append(np.array([step.score.f - best for step in steps]))
+        _staircase(axes, history, steps, shown[-1], style)
+        if steps and len(steps) < len(history.descent):
+            axes.axvline(history.descent[-1].place, color=style["color"], linestyle=":", linewidth=1)
+    canvas.log_axis(axes.yaxis, np.concatenate(shown))
+    axes.set_title("distance from the best value found")
+
+
+def _approach(history: History) -> list[Improvement]:
+    """The improvements before the first feasible one."""
+    return [step for step in history.improvements if 0 < _violation_of(step) < FAILURE_MARK**2]
+
+
+def _violation_of(step: Improvement) -> float:
+    return step.score.extreme or step.score.h
+
+
+def _violation(axes: Axes, histories: Sequence[History]) -> None:
+    shown = []
+    for history, style in _curves(histories):
+        steps = _approach(history)
+        shown.append(np.array([_violation_of(step) for step in steps]))
+        _staircase(axes, history, steps, shown[-1], style)
+        if steps and history.descent:
+            axes.axvline(history.descent[0].place, color=style["color"], linestyle=":", linewidth=1)
+    canvas.log_axis(axes.yaxis, np.concatenate(shown))
+    axes.set_title("least violation, until feasible")

@@ -1,0 +1,99 @@
+"""What a history says about the constraints and about where evaluations fail."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cemads.problem import Output, Variable, Vector
+from cemads.report.history import FAILURE_MARK, History
+from cemads.report.wording import number, percent
+
+ACTIVE_MARGIN = 1e-3  # of the constraint's scale
+EARLY_EVALUATIONS = 20  # they are spread out, so they show the scale of a constraint whose limit is 0
+TELLING_CHI_SQUARE = 12.0  # a split of the failures that chance alone would seldom give
+
+
+class Constraint(NamedTuple):
+    """A limited output at the best point."""
+
+    output: Output
+    value: float
+    margin: float  # to the nearer limit; negative outside
+    state: Literal["violated", "active", "holds"]
+    violated_share: float  # of the successful evaluations
+
+
+class Region(NamedTuple):
+    """The side of a threshold on one variable where evaluations fail the most."""
+
+    place: int  # the variable's
+    words: str  # as in "charge >= 6.1"
+    inside: float  # the share that failed there
+    outside: float
+    chi_square: float
+
+    @property
+    def sentence(self) -> str:
+        return (
+            f"With {self.words}, {percent(self.inside)} of the evaluations failed; elsewhere {percent(self.outside)}."
+        )
+
+
+def constraints(history: History) -> list[Constraint]:
+    best = history.result.best
+    if best is None:
+        return []
+    outputs = np.vstack([history.outputs[~history.failed], *(e.outputs for e in history.run.known if not e.failure)])
+    return [_constraint(output, float(best.outputs[j]), outputs[:, j]) for j, output in history.problem.constraints]
+
+
+def _constraint(output: Output, value: float, values: Vector) -> Constraint:
+    margins, margin = _margins(output, values), float(_margins(output, np.array([value]))[0])
+    share = float(np.mean(margins < -(output.tolerance if output.is_equality else 0)))
+    if output.excess(value):
+        return Constraint(output, value, margin, "violated", share)
+    # An output that says yes or no, or is cut off at its limit, sits there whenever it holds: that tells nothing.
+    measures_its_margin = bool((margins > 0).any())
+    active = output.is_equality or (measures_its_margin and margin <= ACTIVE_MARGIN * _scale(output, margins))
+    return Constraint(output, value, margin, "active" if active else "holds", share)
+
+
+def _margins(output: Output, values: Vector) -> Vector:
+    with np.errstate(invalid="ignore", over="ignore"):  # an infinite value against a missing limit
+        return np.fmin(output.upper - values, values - output.lower)
+
+
+def _scale(output: Output, margins: Vector) -> float:
+    if math.isfinite(output.upper - output.lower):
+        return output.upper - output.lower
+    limit = output.upper if math.isfinite(output.upper) else output.lower
+    early = np.abs(margins[np.abs(margins) < FAILURE_MARK][:EARLY_EVALUATIONS])
+    return abs(limit) or (float(np.median(early)) if early.size else 0.0)
+
+
+def failing_regions(history: History) -> list[Region]:
+    """For each variable that moved, the threshold that best parts failures from the rest. The most telling first."""
+    if history.failed.all() or not history.failed.any():
+        return []
+    regions = (_split(history, place, variable) for place, variable in enumerate(history.problem.variables))
+    return sorted(filter(None, regions), key=lambda region: -region.chi_square)
+
+
+def _split(history: History, place: int, variable: Variable) -> Region | None:
+    order = np.argsort(history.x[:, place])
+    values, failures = history.x[order, place], np.cumsum(history.failed[order])
+    cuts = np.flatnonzero(values[1:] > values[:-1])
+    if not cuts.size:
+        return None
+    size, share = len(values), history.failed.mean()
+    below = cuts + 1.0
+    share_below, share_above = failures[cuts] / below, (failures[-1] - failures[cuts]) / (size - below)
+    chi_squares = (share_above - share_below) ** 2 * below * (size - below) / size / (share * (1 - share))
+    k = int(np.argmax(chi_squares))
+    sign, threshold = (">=", values[cuts[k] + 1]) if share_above[k] > share_below[k] else ("<=", values[cuts[k]])
+    shown = variable.text(threshold) if variable.values else number(threshold, 4)
+    outside, inside = sorted([float(share_below[k]), float(share_above[k])])
+    return Region(place, f"{variable.name} {sign} {shown}", inside, outside, float(chi_squares[k]))

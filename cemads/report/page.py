@@ -1,0 +1,134 @@
+"""The report: one HTML file, with no script and nothing to fetch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.resources import files
+
+from cemads import __version__
+from cemads.errors import ParameterError
+from cemads.problem import Output
+from cemads.report import sections, wording
+from cemads.report.canvas import house_style, image
+from cemads.report.convergence import convergence_chart
+from cemads.report.history import History
+from cemads.report.markup import Html, join, table, tag
+from cemads.report.sections import badge, note, section
+from cemads.report.status import state, state_sentence
+from cemads.report.wording import count, duration, number, percent
+
+CONTENT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def page(histories: Sequence[History]) -> str:
+    """Several runs are compared, and the best of them is described."""
+    _check_comparable(histories)
+    best = min(histories, key=lambda history: history.problem.score(history.result.outputs))
+    title = _title(histories)
+    with house_style():
+        if len(histories) == 1:
+            opening = [_header(title, state_sentence(best)), _tiles(best), sections.advice(best), _convergence([best])]
+        else:
+            details = _header(f"The best run: {best.name}", state_sentence(best))
+            overview = _header(title, f"{count(len(histories), 'run')} compared.")
+            opening = [overview, _comparison(histories, best), _convergence(histories)]
+            opening += [details, _tiles(best), sections.advice(best)]
+        body = tag("main", *opening, _details(best), tag("footer", f"Written by cemads {__version__}."))
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=CONTENT_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{title}: optimization report"),
+        tag("style", Html(files(__package__).joinpath("page.css").read_text(encoding="utf-8"))),
+    )
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n"
+
+
+def _objective(history: History) -> Output:
+    return history.problem.outputs[history.problem.objective]
+
+
+def _check_comparable(histories: Sequence[History]) -> None:
+    first = histories[0]
+    for history in histories[1:]:
+        if history.problem.sign != first.problem.sign:
+            goals = (f"{h.name} is to {_objective(h).role.value} {_objective(h).name}" for h in (first, history))
+            raise ParameterError(f"{' and '.join(goals)}, so they do not fit on one chart. Report each by itself.")
+
+
+def _title(histories: Sequence[History]) -> str:
+    names = [history.parameter_file.name if history.parameter_file else history.name for history in histories]
+    return wording.listing(list(dict.fromkeys(names)), most=3)
+
+
+def _header(title: str, sentence: str) -> Html:
+    return tag("header", tag("h1", title), tag("p", sentence))
+
+
+def _feasibility(history: History) -> Html | None:
+    if history.result.best is None or not history.problem.constraints:
+        return None
+    return badge("feasible", "good") if history.result.feasible else badge("infeasible", "bad")
+
+
+def _tiles(history: History) -> Html:
+    result, best = history.result, history.result.best
+    origin = "" if not best else f"evaluation {best.trial.number:,}" if best.trial.number else "known before the run"
+    budget = f"of a budget of {result.budget:,}" if result.budget is not None else ""
+    failed = f"{percent(result.failures / result.nfev)} of all" if result.failures else ""
+    pace = f"{duration(result.blackbox_seconds / result.nfev)} an evaluation" if result.nfev else ""
+    value = number(result.fun, 7) if best else "none"
+    tiles = [
+        (_objective(history).name, value, join([_feasibility(history), " ", origin])),
+        ("Evaluations", f"{result.nfev:,}", budget),
+        ("Failed", f"{result.failures:,}", failed),
+        ("Time", duration(result.seconds), pace),
+    ]
+    return tag("dl", *(tag("div", tag("dt", a), tag("dd", b, tag("small", c))) for a, b, c in tiles), css="tiles")
+
+
+def _comparison(histories: Sequence[History], best: History) -> Html:
+    rows = [_comparison_row(history, is_best=history is best) for history in histories]
+    header = ["Run", "Preset", "Seed", _objective(best).name, "", "Found at", "Evaluations", "Failed", "Time", "State"]
+    return section("Runs", table(header, rows, numeric=(2, 3, 5, 6, 7, 8)))
+
+
+def _comparison_row(history: History, *, is_best: bool) -> list[str]:
+    result = history.result
+    value = number(result.fun) if result.best else "none"
+    return [
+        tag("strong", history.name) if is_best else history.name,
+        str(history.run.settings.get("preset", "")),
+        str(result.seed),
+        tag("strong", value) if is_best else value,
+        _feasibility(history) or "",
+        f"{result.best.trial.number:,}" if result.best else "",
+        f"{result.nfev:,}",
+        f"{result.failures:,}",
+        duration(result.seconds),
+        state(history),
+    ]
+
+
+def _convergence(histories: Sequence[History]) -> Html | None:
+    if not any(history.result.best and history.evaluations for history in histories):
+        return None
+    return section(
+        "Convergence",
+        note("Only feasible points count as the best so far. A dotted upright line marks where a curve reaches zero."),
+        image(convergence_chart(histories), "The best value so far, against the evaluations spent"),
+    )
+
+
+def _details(history: History) -> Html:
+    parts = (
+        sections.best_point,
+        sections.constraints,
+        sections.other_outputs,
+        sections.searches,
+        sections.failures,
+        sections.distribution,
+        sections.about,
+    )
+    return join(part(history) for part in parts)

@@ -1,0 +1,74 @@
+"""Where a stored run stands, for a person or a script."""
+
+from __future__ import annotations
+
+import shlex
+from typing import Any, Literal
+
+from cemads.report.history import History
+from cemads.report.standing import seconds_left
+from cemads.report.summary import stopped, summary
+from cemads.report.wording import duration, short_path
+from cemads.run.result import SIGNAL_STATUS
+
+State = Literal["running", "finished", "interrupted", "dead"]
+
+_NOT_IN_THE_JOURNAL = "iterations", "cache_hits", "restarts"
+
+
+def state(history: History) -> State:
+    if history.run.live:
+        return "running"
+    if history.run.stop_reason is None:
+        return "dead"
+    return "interrupted" if history.run.stop_reason in SIGNAL_STATUS else "finished"
+
+
+def state_sentence(history: History) -> str:
+    match state(history):
+        case "running":
+            left = _seconds_left(history)
+            return f"Running, with about {duration(max(left, 1))} left." if left else "Running."
+        case "dead":
+            return "Not running: it was killed, or met an error, before it could finish."
+        case "interrupted":
+            return stopped(history.result)
+        case "finished":
+            return f"Finished. {stopped(history.result)}"
+
+
+def resume_command(history: History) -> str | None:
+    """None for a run that Python started."""
+    if history.parameter_file is None:
+        return None
+    return shlex.join(["cemads", "run", short_path(history.parameter_file), "--out", history.name, "--resume"])
+
+
+def status_text(history: History) -> str:
+    opening, command = state_sentence(history), resume_command(history)
+    if command and state(history) in ("dead", "interrupted"):
+        opening += f"\nTo go on, repeat its command with --resume: {command}"
+    return summary(history.result, opening)
+
+
+def status_facts(history: History) -> dict[str, Any]:
+    facts = {key: value for key, value in history.result.to_dict().items() if key not in _NOT_IN_THE_JOURNAL}
+    return {
+        "state": state(history),
+        **facts,
+        "message": state_sentence(history),
+        "budget": history.result.budget,
+        "seconds_left": _seconds_left(history),
+        "started": history.run.starts[0],
+    }
+
+
+def _seconds_left(history: History) -> float | None:
+    result, max_time = history.result, history.run.settings.get("max_time")
+    if not history.run.live:
+        return None
+    return seconds_left(
+        None if result.budget is None else result.budget - result.counted,
+        result.seconds / result.counted if result.counted else None,
+        None if max_time is None else max_time - result.seconds,
+    )
