@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cemads.mads.stopping import StopReason
+
 if TYPE_CHECKING:
     from cemads.mads import Engine
     from cemads.params import Settings
@@ -24,7 +26,7 @@ class Progress:
     known: int = 0  # evaluations that a warm start or a cache file gave for free
     resumed: int = 0  # evaluations taken over from the journal
     running: int = 0  # calls of the blackbox under way
-    blocks: int = 0  # calls of the blackbox whose results were used
+    blocks: int = 0  # calls of the blackbox so far, those under way included
     failure_kinds: Counter[str] = field(default_factory=Counter)
     blackbox_seconds: float = 0.0  # summed over the evaluations
     waited_seconds: float = 0.0  # of `seconds`, spent waiting for the blackbox or its surrogate
@@ -35,6 +37,19 @@ class Progress:
     def seconds(self) -> float:
         """Wall-clock time so far, over all resumes."""
         return self.earlier_seconds + time.perf_counter() - self.began
+
+    def check_time(self) -> bool:
+        """Stop the engine if the time is up. Evaluations under way are paid for, so they may finish."""
+        is_up = self.settings.max_time is not None and self.seconds >= self.settings.max_time
+        if is_up:
+            self.engine.stop(StopReason.MAX_TIME)
+        return is_up
+
+    def count(self, evaluation: Evaluation) -> None:
+        """Keep the totals that the engine's tally lacks."""
+        self.blackbox_seconds += evaluation.seconds
+        if evaluation.failure:
+            self.failure_kinds[evaluation.failure.kind] += 1
 
 
 class Observer:

@@ -1,0 +1,80 @@
+"""`cemads run`."""
+
+from __future__ import annotations
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from cemads.run.signals import Signals, catch_signals
+
+if TYPE_CHECKING:
+    from cemads.params import Settings
+    from cemads.run.result import Result
+
+
+@click.command(name="run")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a parameter; may be repeated.")
+@click.option("--seed", type=int, metavar="N", help="The same as --set seed=N.")
+@click.option("--workers", type=int, metavar="N", help="The same as --set workers=N: simultaneous evaluations.")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The run's folder [next free STEM.runs/N].")
+@click.option("--resume", is_flag=True, help="Go on with the run in --out, or the latest; with none, start afresh.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+def command(
+    file: Path,
+    overrides: tuple[str, ...],
+    seed: int | None,
+    workers: int | None,
+    out: Path | None,
+    resume: bool,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    """Optimize the problem in FILE: YAML (.yaml, .yml), or else NOMAD's syntax.
+
+    Progress and warnings go to stderr, and the result to stdout.
+
+    \b
+    Exit status:
+      0         a feasible point was found
+      1         something outside your input broke, such as a full disk
+      2         bad parameters or usage; nothing was evaluated
+      3         no feasible point was found
+      4         the blackbox cannot be started, or keeps failing
+      130, 143  interrupted or terminated; all is saved
+    """
+    with catch_signals() as signals:  # before the slow imports, so that an early signal is handled like any other
+        from cemads.params import load_settings
+        from cemads.records.folder import choose_run_dir
+        from cemads.report.summary import summary
+
+        flags = [f"{key}={value}" for key, value in (("seed", seed), ("workers", workers)) if value is not None]
+        settings = load_settings(file, [*overrides, *flags])
+        run_dir = out or choose_run_dir(file, resume=resume)
+        result = _optimize(settings, run_dir.absolute(), signals, resume=resume, quiet=quiet)
+        click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary(result))
+    raise SystemExit(result.exit_status)
+
+
+def _optimize(settings: Settings, run_dir: Path, signals: Signals, *, resume: bool, quiet: bool) -> Result:
+    from cemads.blackbox import open_pool
+    from cemads.records.journal import open_journal
+    from cemads.run.display import open_display
+    from cemads.run.loop import run
+
+    with ExitStack() as stack:
+        observer = stack.enter_context(open_display(settings, quiet=quiet))
+        warn = observer.message
+        for warning in settings.warnings:
+            warn(warning)
+        journal = stack.enter_context(open_journal(run_dir, resume=resume, warn=warn))
+        pool = stack.enter_context(open_pool(settings, run_dir, warn))
+        surrogate_pool = None
+        if settings.surrogate_exe:
+            surrogate_pool = stack.enter_context(open_pool(settings, run_dir, warn, surrogate=True))
+        return run(settings, pool, observer, journal=journal, surrogate_pool=surrogate_pool, signals=signals)

@@ -1,0 +1,136 @@
+"""NOMAD 4's text cache, read and written."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cemads.errors import ParameterError
+from cemads.problem import Barrier, Evaluation, Failure, Output, Problem, Role, Trial, Vector
+from cemads.records.files import Appender, replace_text, row
+from cemads.text import parse_number, read_text, why_not_a_number
+
+_POINT = re.compile(r"\(([^()]*)\)(.*)")
+_BLACKBOX = re.compile(r"(?<!\w)(?:BB_)?EVAL_(\w+)(?:\s*\((.*?)\)\s*(?=\w*EVAL_|$))?", re.IGNORECASE)
+_FAILED = "FAILED", "ERROR"
+
+
+def known_evaluation(problem: Problem, x: Iterable[float], outputs: Vector | None) -> Evaluation:
+    """An evaluation that was made before this run. A value within rounding error of its grid is put on it."""
+    point = [
+        snapped if math.isclose(snapped := variable.snap(value), value, rel_tol=1e-12) else value
+        for variable, value in zip(problem.variables, x, strict=True)
+    ]
+    trial = Trial(0, np.array(point, dtype=float) + 0.0, "known")
+    if outputs is None:
+        return problem.failed(trial, Failure("known", "it failed in an earlier run"))
+    return problem.evaluation(trial, outputs)
+
+
+def is_cache(text: str) -> bool:
+    return text.lstrip()[:20].upper().startswith(("CACHE_HITS", "BB_OUTPUT_TYPE"))
+
+
+def parse_cache(text: str, path: Path, problem: Problem, warn: Callable[[str], None]) -> Iterator[Evaluation]:
+    if "\0" in text:
+        raise ParameterError(
+            f"{path} is binary, as NOMAD 3's cache is, and only NOMAD 4's text cache can be read. "
+            "Name another cache_file, and give the earlier run's history file as warm_start."
+        )
+    lines = text.split("\n")
+    for number, line in enumerate(lines, start=1):
+        try:
+            if evaluation := _parse_line(line.strip(), problem):
+                yield evaluation
+        except ValueError as error:
+            if number == len(lines) > 2 and line.startswith("("):
+                warn(f"{path}, line {number} is torn (incomplete), so it is dropped.")
+            else:
+                raise ParameterError(f"{path}, line {number}: {error}. Mend it, or name another file.") from None
+
+
+def _parse_line(line: str, problem: Problem) -> Evaluation | None:
+    keyword, *words = line.upper().split() or ["CACHE_HITS"]
+    if keyword == "BB_OUTPUT_TYPE":
+        if len(words) != len(problem.outputs) or words[problem.objective] != "OBJ":
+            ours = " ".join(map(_token, problem.outputs))
+            raise ValueError(f"the cache holds the outputs {' '.join(words)[:80]}, and this problem has {ours[:80]}")
+        return None
+    if keyword == "CACHE_HITS":
+        return None
+    point = _POINT.fullmatch(line)
+    if not point or "EVAL_" not in point[2].upper():
+        raise ValueError(f"expected ( point ) BB_EVAL_OK ( outputs ), and found {line[:60]!r}")
+    x = _numbers(point[1].split(), len(problem.variables), "variables")
+    if not all(map(math.isfinite, x)):
+        raise ValueError("the point is not finite")
+    result = _BLACKBOX.search(point[2])
+    status = result[1].upper() if result else "NOT_STARTED"
+    if result is None or status not in ("OK", *_FAILED):
+        return None  # NOMAD also stores points that it never evaluated
+    if status in _FAILED:
+        return known_evaluation(problem, x, None)
+    words = (result[2] or "").split()
+    for j, output in enumerate(problem.outputs[: len(words)]):
+        if output.role is Role.EXTRA and parse_number(words[j]) is None:
+            words[j] = "nan"
+    return known_evaluation(problem, x, np.array(_numbers(words, len(problem.outputs), "outputs")))
+
+
+def _numbers(words: list[str], size: int, what: str) -> list[float]:
+    numbers = []
+    for word in words:
+        if (number := parse_number(word)) is None:
+            raise ValueError(why_not_a_number(word))
+        numbers.append(number)
+    if len(numbers) != size:
+        raise ValueError(f"it has {len(numbers)} {what}, and this problem has {size}")
+    return numbers
+
+
+class CacheWriter:
+    """Adds each evaluation as it comes, so that a killed run loses none and several runs can share one cache."""
+
+    def __init__(self, path: Path, problem: Problem, earlier: list[Evaluation]) -> None:
+        text = read_text(path) if path.is_file() else ""
+        held = {e.trial.x.tobytes() for e in parse_cache(text, path, problem, lambda _: None)}
+        if not text.strip():
+            replace_text(path, f"CACHE_HITS 0\nBB_OUTPUT_TYPE {' '.join(map(_token, problem.outputs))}\n")
+        elif not text.endswith("\n") or path.stat().st_size != len(text):  # torn, or saved in another encoding
+            whole, _, last = text.rpartition("\n")
+            replace_text(path, f"{whole}\n{last}\n" if _is_sound(last, problem) else f"{whole}\n")
+        self._file = Appender(path)
+        for evaluation in earlier:
+            if (evaluation.trial.x + 0.0).tobytes() not in held:
+                self.add(evaluation)
+
+    def add(self, evaluation: Evaluation) -> None:
+        result = "FAILED ( )" if evaluation.failure else f"OK ( {row(evaluation.outputs.tolist())} )"
+        line = f"( {row(evaluation.trial.x.tolist())} ) BB_EVAL_{result} SURROGATE_EVAL_NOT_STARTED ( )\n"
+        self._file.write(line.encode())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _is_sound(line: str, problem: Problem) -> bool:
+    try:
+        _parse_line(line.strip(), problem)
+    except ValueError:
+        return False
+    return bool(line.strip())
+
+
+def _token(output: Output) -> str:
+    """NOMAD's constraints are c ≤ 0 or c = 0. Any other limit is stored as an output that it ignores."""
+    if output.is_objective:
+        return "OBJ"
+    if output.role is Role.COUNT:
+        return "CNT_EVAL"
+    if (output.lower, output.upper) == (-math.inf, 0):
+        return "EB" if output.barrier is Barrier.EXTREME else "PB"
+    return "EQPB" if output.lower == output.upper == 0 else "NOTHING"

@@ -1,0 +1,64 @@
+"""Writing files so that a reader never sees half of one, and a failure names the file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from cemads.errors import CemadsError
+
+
+def write_error(path: Path, error: OSError) -> CemadsError:
+    return CemadsError(f"Cannot write {path}: {error.strerror or error}.")
+
+
+def replace_text(path: Path, text: str | Iterable[str]) -> None:
+    """Replace a file atomically. A link keeps pointing to it, and a device or pipe is simply written to."""
+    try:
+        if path.exists() and not path.is_file():
+            _write(path, text)
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+        try:
+            _write(draft, text)
+            draft.replace(target)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+    except OSError as error:
+        raise write_error(path, error) from None
+
+
+def _write(path: Path, text: str | Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8", errors="backslashreplace") as file:
+        file.writelines([text] if isinstance(text, str) else text)
+
+
+class Appender:
+    """A file that grows by whole lines, each handed to the system at once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self.descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise write_error(path, error) from None
+
+    def write(self, data: bytes) -> None:
+        try:
+            while data:
+                data = data[os.write(self.descriptor, data) :]
+        except OSError as error:
+            raise write_error(self.path, error) from None
+
+    def close(self) -> None:
+        os.close(self.descriptor)
+
+
+def row(values: list[float]) -> str:
+    """Numbers between blanks, which read back exactly. Whole ones have no `.0`."""
+    return (" ".join(map(repr, values)) + " ").replace(".0 ", " ")[:-1]

@@ -1,0 +1,129 @@
+"""The lines of `stats_file` and `display_stats`: NOMAD's fields, formats and filters."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cemads.problem import Evaluation, Role
+
+if TYPE_CHECKING:
+    from cemads.params import Settings
+    from cemads.run.observer import Progress
+
+Field = Callable[[Evaluation, "Progress"], Any]  # gives a word, a number or a vector
+
+
+def _total(progress: Progress, role: Role) -> float:
+    places = [j for j, output in enumerate(progress.settings.problem.outputs) if output.role is role]
+    return progress.engine.tally.sums.get(places[0], 0.0) if places else math.nan
+
+
+def _successes(progress: Progress) -> int:
+    return progress.engine.tally.evaluations - progress.engine.tally.failures
+
+
+def _direction(evaluation: Evaluation, progress: Progress) -> Any:
+    return evaluation.trial.x - progress.engine.mesh_state().centre
+
+
+FIELDS: dict[str, Field] = {
+    "BBE": lambda _, p: p.engine.tally.counted,
+    "ALGO_BBE": lambda _, p: p.engine.tally.counted,
+    "SIM_BBE": lambda _, p: p.engine.tally.simulated,
+    "EVAL": lambda _, p: p.engine.tally.evaluations + p.engine.tally.cache_hits,
+    "FEAS_BBE": lambda _, p: p.engine.tally.feasible,
+    "INF_BBE": lambda _, p: _successes(p) - p.engine.tally.feasible,
+    "BLK_EVA": lambda _, p: p.blocks,
+    "BLK_SIZE": lambda _, p: p.settings.bb_max_block_size,
+    "CACHE_HITS": lambda _, p: p.engine.tally.cache_hits,
+    "CACHE_SIZE": lambda _, p: p.engine.tally.evaluations + p.known,
+    "ITER_NUM": lambda _, p: p.engine.tally.iterations,
+    "REL_SUCC": lambda _, p: sum(share.improvements for share in p.engine.tally.by_source.values()),
+    **dict.fromkeys(["SGTE", "SURROGATE_EVAL"], lambda _, p: p.engine.tally.surrogate),
+    "STAT_SUM": lambda _, p: _total(p, Role.SUM),
+    "STAT_AVG": lambda _, p: _total(p, Role.AVERAGE) / max(_successes(p), 1),
+    "TIME": lambda _, p: int(p.seconds),
+    "TAG": lambda e, _: e.trial.number,
+    "GEN_STEP": lambda e, _: e.trial.source,
+    "SUCCESS_TYPE": lambda e, p: "FULL_SUCCESS" if _is_best(e, p) else "UNSUCCESSFUL",
+    "OBJ": lambda e, p: e.outputs[p.settings.problem.objective],
+    "CONS_H": lambda e, p: math.nan if e.failure else p.settings.problem.score(e.outputs).h,
+    "SOL": lambda e, _: e.trial.x,
+    "BBO": lambda e, _: e.outputs,
+    "H_MAX": lambda _, p: p.engine.mesh_state().h_max,
+    "FRAME_CENTER": lambda _, p: p.engine.mesh_state().centre,
+    "DIRECTION": _direction,
+    "MESH_INDEX": lambda _, p: p.engine.mesh_state().mesh_index,
+    **dict.fromkeys(["MESH_SIZE", "DELTA_M"], lambda _, p: p.engine.mesh_state().mesh_size),
+    **dict.fromkeys(["POLL_SIZE", "FRAME_SIZE", "DELTA_F", "DELTA_P"], lambda _, p: p.engine.mesh_state().frame_size),
+}
+MEANINGLESS = "SMOOTH_O", "LAP", "MODEL_EVAL", "TOTAL_MODEL_EVAL", "PHASE_ONE_SUCC", "THREAD_ALGO", "THREAD_NUM"
+
+# A name may stand inside a token, as in `f=OBJ`, unless it is a label there, as in `OBJ:` or `OBJ=`.
+_FIELD = re.compile(
+    r"(?:%(?P<width>\d{0,3})(?:\.(?P<precision>\d{1,2}))?(?P<letter>[efgdi])??|(?<!\w))"
+    rf"(?P<name>{'|'.join([*FIELDS, *MEANINGLESS])}|VAR(?P<index>\d{{1,4}}))(?![\w:=])",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def _is_best(evaluation: Evaluation, progress: Progress) -> bool:
+    best = progress.engine.best
+    return best is not None and best.trial.number == evaluation.trial.number
+
+
+class StatsLines:
+    """Any token that is not a field stands for itself."""
+
+    def __init__(self, settings: Settings, tokens: Sequence[str], warn: Callable[[str], None]) -> None:
+        self._settings = settings
+        self._layout = " ".join(tokens)
+        n = len(settings.problem.variables)
+        for match in _FIELD.finditer(self._layout):
+            if match["name"].upper() in MEANINGLESS or int(match["index"] or 0) >= n:
+                warn(f"The stats field {match['name']} has no meaning in this run, so it is written as '-'.")
+
+    def line(self, evaluation: Evaluation, improved: bool, progress: Progress) -> str | None:
+        """None if the filters leave this evaluation out."""
+        if not self._is_shown(evaluation, improved):
+            return None
+        return _FIELD.sub(lambda match: _written(match, evaluation, progress), self._layout)
+
+    def _is_shown(self, evaluation: Evaluation, improved: bool) -> bool:
+        settings = self._settings
+        if settings.display_all_eval:
+            return True
+        if evaluation.failure:
+            return settings.display_failed
+        if not improved and not settings.display_unsuccessful:
+            return False
+        return settings.display_infeasible or settings.problem.score(evaluation.outputs).feasible
+
+
+def _written(match: re.Match[str], evaluation: Evaluation, progress: Progress) -> str:
+    name, x = match["name"].upper(), evaluation.trial.x
+    if match["index"]:
+        value = x[int(match["index"])] if int(match["index"]) < len(x) else "-"
+    else:
+        value = FIELDS[name](evaluation, progress) if name in FIELDS else "-"
+    width = int(match["width"] or 0)
+    if isinstance(value, str):
+        return value.rjust(width)
+    numbers = np.atleast_1d(value).astype(float).tolist()
+    return " ".join(_formatted(number, match["precision"], match["letter"]).rjust(width) for number in numbers)
+
+
+def _formatted(number: float, precision: str | None, letter: str | None) -> str:
+    if not math.isfinite(number) or (precision is None and letter is None):
+        return repr(number).removesuffix(".0")
+    if letter in ("d", "i", "D", "I"):
+        return str(int(math.copysign(math.floor(abs(number) + 0.5), number)))
+    digits = precision or 6
+    if letter in ("g", "G"):  # NOMAD's g is the shorter form, unlike C's
+        return min(f"{number:.{digits}f}", f"{number:.{digits}{'e' if letter == 'g' else 'E'}}", key=len)
+    return f"{number:.{digits}{letter or 'f'}}"

@@ -1,0 +1,186 @@
+"""Tables of evaluations as people and programs save them: history files, and CSV with or without a header."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cemads.errors import ParameterError
+from cemads.problem import Evaluation, Problem, Role, Variable
+from cemads.records.cache import known_evaluation
+from cemads.text import parse_number, plain_signs, why_not_a_number
+
+SEPARATORS = ";", "\t", ",", "|", " "
+_LIKE_A_NUMBER = re.compile(r"[+-]?\d+(?:[.,']\d+)*(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def parse_table(
+    text: str, path: Path, problem: Problem, warn: Callable[[str], None], *, named: bool
+) -> Iterator[Evaluation]:
+    """Columns are found by the names in a header; without one they are the variables and then the outputs."""
+    lines = plain_signs(text).replace("\0", "").split("\n")
+    rows = _rows(lines)
+    first = next((i for i, row in enumerate(rows) if _is_data(row.cells, problem)), len(rows))
+    if rows and first == len(rows) and _columns_by_name(rows[-1].cells, problem) is None:
+        raise ParameterError(f"warm_start: {path} holds no row of numbers. {_layout(problem)}")
+    line, unread = 0, []
+    try:
+        line = rows[first - 1].line if first else 0
+        columns = _find_columns(rows[:first], problem, named=named)
+        if columns is None and rows[first:]:
+            line = rows[first].line
+            _check_width(rows[first:], problem)
+        for line, cells in rows[first:]:
+            short = len(cells) <= max(columns) if columns else len(cells) < _width(problem)
+            if short and line == len(lines):
+                warn(f"{path}, line {line} is torn (incomplete), so it is dropped.")
+                break
+            evaluation, readable = _evaluation(_picked(cells, columns, problem), problem, by_name=columns is not None)
+            unread += [] if readable else [line]
+            yield evaluation
+    except ValueError as error:
+        raise ParameterError(f"warm_start: {path}, line {line}: {error}. {_layout(problem)}") from None
+    if unread:
+        warn(f"{path}: {len(unread)} row(s) with text for outputs count as failed; the first is line {unread[0]}.")
+
+
+def _width(problem: Problem) -> int:
+    return len(problem.variables) + len(problem.outputs)
+
+
+def _layout(problem: Problem) -> str:
+    names = [item.name for item in (*problem.variables, *problem.outputs)]
+    shown = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])
+    return f"Each row needs {len(names)} values ({shown}), in that order or under a header with those names."
+
+
+def _rows(lines: list[str]) -> list[_Row]:
+    """Split with the separator that finds the most numbers. Empty rows and comments go."""
+    kept = [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t;,|"')]
+    sample = [line for _, line in kept[:20] + kept[-20:]]
+    separator = max(SEPARATORS, key=lambda s: sum(_numbers_in(_cells(line, s)) for line in sample))
+    rows: list[_Row] = []
+    in_data = False
+    for number, line in kept:
+        is_comment = line.lstrip().startswith("#")
+        cells = _cells(line.lstrip().lstrip("#") if is_comment else line, separator)
+        if not is_comment or not (in_data or _numbers_in(cells)):  # numpy writes its header as a comment
+            rows.append(_Row(number, cells))
+            in_data = in_data or _numbers_in(cells) > 1
+    return rows
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return line.split()
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _is_numeric(cell: str) -> bool:
+    """Whether the cell is meant as a number, as `1,5` is, though it may not be readable."""
+    return parse_number(cell) is not None or bool(_LIKE_A_NUMBER.fullmatch(cell))
+
+
+def _numbers_in(cells: list[str]) -> int:
+    return sum(map(_is_numeric, cells))
+
+
+def _is_data(cells: list[str], problem: Problem) -> bool:
+    """Titles and headers are mostly words. A failed first row may be too, but it begins with a point."""
+    words = {value for variable in problem.variables for value in variable.values if isinstance(value, str)}
+    values = [_is_numeric(cell) or cell in words for cell in cells if cell]
+    n = len(problem.variables)
+    begins_with_point = len(values) >= n and all(values[:n]) and (n > 1 or len(values) <= _width(problem))
+    return begins_with_point or sum(values) > min(n, len(values) / 2)
+
+
+def _find_columns(heading: list[_Row], problem: Problem, *, named: bool) -> list[int] | None:
+    """Each variable's and output's column (-1 for an ignored output without one), or None to take them in order."""
+    for row in reversed(heading):
+        if columns := _columns_by_name(row.cells, problem):
+            return columns
+    header = [_name(cell).casefold() for cell in heading[-1].cells] if heading else []
+    names = [item.name.casefold() for item in (*problem.variables, *problem.outputs)]
+    telling = range(len(names)) if named else [len(problem.variables) + problem.objective]
+    misplaced = any(names[i] in header and header.index(names[i]) != i for i in telling)
+    if misplaced and len(header) >= len(names) - 1:
+        missing = [name for name in names if name not in header]
+        raise ValueError(f"the header lacks {', '.join(missing[:5])}, and the columns are not in the usual order")
+    return None
+
+
+def _columns_by_name(cells: list[str], problem: Problem) -> list[int] | None:
+    exact = {_name(cell): column for column, cell in enumerate(cells)}
+    any_case = {name.casefold(): column for name, column in exact.items()}
+    items = *problem.variables, *problem.outputs
+    columns = [exact.get(item.name, any_case.get(item.name.casefold(), -1)) for item in items]
+    needed = [isinstance(item, Variable) or item.is_objective or item.is_limited for item in items]
+    return None if any(need and column < 0 for need, column in zip(needed, columns, strict=True)) else columns
+
+
+def _name(cell: str) -> str:
+    return cell.strip("\"' ")
+
+
+def _check_width(rows: list[_Row], problem: Problem) -> None:
+    """NOMAD's failed rows may be short, but if all are, the table is another problem's."""
+    widest = max(rows, key=lambda row: len(row.cells)).cells
+    if len(widest) < _width(problem):
+        unreadable = next((cell for cell in widest if parse_number(cell) is None), None)
+        raise ValueError(why_not_a_number(unreadable) if unreadable else f"the rows have {len(widest)} values")
+
+
+def _picked(cells: list[str], columns: list[int] | None, problem: Problem) -> list[str]:
+    """One cell for each variable and output; a missing one is empty."""
+    if columns:
+        return [cells[column] if 0 <= column < len(cells) else "" for column in columns]
+    width, n = _width(problem), len(problem.variables)
+    if any(cells[width:]):
+        if all(_is_numeric(cell) for cell in cells[n:] if cell):
+            raise ValueError(f"the row has {len(cells)} values")
+        return cells[:n] + ["failed"] * (width - n)  # NOMAD copies a failed blackbox's words
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _evaluation(cells: list[str], problem: Problem, *, by_name: bool) -> tuple[Evaluation, bool]:
+    """The row's evaluation, and whether its outputs were free of text."""
+    x = [_value(cell, variable, by_name=by_name) for cell, variable in zip(cells, problem.variables, strict=False)]
+    outputs, readable = [], True
+    for cell, output in zip(cells[len(x) :], problem.outputs, strict=True):
+        number = parse_number(cell)
+        if number is None and cell and output.role is not Role.EXTRA:
+            if _LIKE_A_NUMBER.fullmatch(cell.replace(" ", "").strip("%'")):
+                raise ValueError(f"{output.name}: {why_not_a_number(cell)}")
+            readable = False
+        outputs.append(math.nan if number is None else number)
+    return known_evaluation(problem, x, np.array(outputs)), readable
+
+
+def _value(cell: str, variable: Variable, *, by_name: bool) -> float:
+    """A history file holds a word's place in its catalogue, and a person's table the word."""
+    number = parse_number(cell)
+    words = [value for value in variable.values if isinstance(value, str)]
+    if words and (by_name or number is None):
+        for word in cell, cell.removeprefix("'"):  # an apostrophe keeps a spreadsheet from taking text for a formula
+            if word in words:
+                return float(words.index(word))
+    if words and number not in range(len(words)):
+        raise ValueError(f"{variable.name}: {cell[:40]!r} is none of {', '.join(words)[:80]}")
+    if number is None or not math.isfinite(number):
+        raise ValueError(f"{variable.name}: {why_not_a_number(cell) if cell else 'the value is missing'}")
+    return number

@@ -1,0 +1,86 @@
+"""When the engine is asked, and in what order it is told."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from cemads.mads.stopping import StopReason
+
+if TYPE_CHECKING:
+    from cemads.problem import Evaluation, Trial
+    from cemads.run.observer import Progress
+
+
+class Schedule:
+    """Keeps the workers supplied with blocks of trials.
+
+    By default it works in rounds: one block for each worker, told in order of number whatever the order of arrival.
+    With `asynchronous`, a result is told when it arrives and its worker gets a new block at once. Either way the asks
+    and tells follow from the order of arrival alone, which the journal records; that is what makes a replay exact.
+    """
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._settings = progress.settings
+        self._engine = progress.engine
+        self._block_of: dict[int, dict[int, Trial]] = {}  # for each trial under way, its block's unfinished trials
+        self._untold: deque[int] = deque()
+        self._arrived: dict[int, Evaluation] = {}
+        self._may_ask = True
+
+    def fill(self) -> list[list[Trial]]:
+        """New blocks for the idle workers."""
+        blocks: list[list[Trial]] = []
+        while self._may_ask and self._progress.running < self._settings.workers and (block := self._ask_block()):
+            unfinished = {}
+            for trial in block:
+                unfinished[trial.number] = trial
+                self._block_of[trial.number] = unfinished
+                if not self._settings.asynchronous:
+                    self._untold.append(trial.number)
+            self._progress.running += 1
+            self._progress.blocks += 1
+            blocks.append(block)
+        self._may_ask = False
+        return blocks
+
+    def _ask_block(self) -> list[Trial]:
+        limit = self._settings.max_block_eval
+        if limit is not None and self._progress.blocks >= limit:
+            self._engine.stop(StopReason.MAX_BLOCK_EVAL)
+            return []
+        block: list[Trial] = []
+        while len(block) < self._settings.bb_max_block_size and (trial := self._engine.ask()) is not None:
+            block.append(trial)
+        return block
+
+    def unfinished(self) -> list[list[Trial]]:
+        """What is left of each block that was asked for."""
+        blocks = {id(block): block for block in self._block_of.values()}
+        return [list(block.values()) for block in blocks.values()]
+
+    def awaits(self, trial: Trial) -> bool:
+        block = self._block_of.get(trial.number)
+        return block is not None and block[trial.number].x.tolist() == trial.x.tolist()
+
+    def arrive(self, evaluation: Evaluation) -> Iterator[Evaluation]:
+        """Take in a result, and yield those whose turn to be told has come."""
+        number, progress = evaluation.trial.number, self._progress
+        block = self._block_of.pop(number)
+        del block[number]
+        if not block:
+            progress.running -= 1
+            self._may_ask = self._settings.asynchronous or not progress.running
+        if self._settings.asynchronous:
+            yield evaluation
+            return
+        self._arrived[number] = evaluation
+        while self._untold and self._untold[0] in self._arrived:
+            yield self._arrived.pop(self._untold.popleft())
+
+    def abandon(self) -> list[Evaluation]:
+        """Give up on the trials under way, and return the results that were waiting behind them."""
+        self._progress.running = 0
+        return [self._arrived.pop(number) for number in sorted(self._arrived)]
