@@ -1,0 +1,162 @@
+"""One process, from its launch until nothing is left of it."""
+
+from __future__ import annotations
+
+import errno
+import math
+import os
+import select
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from cemads.blackbox import guardian
+from cemads.blackbox.capture import Capture
+from cemads.blackbox.program import launch_error, locate
+
+TICK = 0.05  # seconds between looks at the clock and for a cancellation
+LINGER = 0.25  # how long children, such as a `tee`, may go on writing after the program has exited
+# A queue or a shutdown signals the simulators along with cemads, in any order. Such a death is held back for so long,
+# to see whether a cancellation follows.
+HOLD = 0.5
+_INTERRUPTED = {status for number in (signal.SIGINT, signal.SIGTERM) for status in (-number, 128 + number)}
+
+
+class Cancelled(Exception):
+    """The evaluation is no longer wanted. It has no outcome."""
+
+
+class Launch(NamedTuple):
+    words: list[str]
+    directory: Path
+    environment: Mapping[bytes, bytes]
+    deadline: float  # on the monotonic clock
+    stdout: Capture
+    stderr: Capture
+
+
+@contextmanager
+def open_launcher(scratch: Path, cancelled: Callable[[], bool]) -> Iterator[Launcher]:
+    """A launcher whose processes and scratch folder do not outlive it, even if this process is killed."""
+    words = [sys.executable, "-I", "-S", guardian.__file__, str(scratch)]
+    silent = subprocess.DEVNULL
+    watcher = subprocess.Popen(
+        words, bufsize=0, stdin=subprocess.PIPE, stdout=silent, stderr=silent, cwd="/", start_new_session=True
+    )
+    assert watcher.stdin
+    try:
+        yield Launcher(watcher.stdin.write, cancelled)
+    finally:
+        watcher.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            watcher.wait(0.4)
+
+
+class Launcher:
+    """Runs programs, for any number of threads at once."""
+
+    def __init__(self, tell_guardian: Callable[[bytes], object], cancelled: Callable[[], bool]) -> None:
+        self._tell_guardian, self._cancelled = tell_guardian, cancelled
+
+    def run(self, launch: Launch) -> int | None:
+        """The exit status, or minus the signal that ended the program, or None if it ran out of time."""
+        self._raise_if_cancelled()
+        with _start(launch) as process:
+            self._report(process.pid)
+            drained = False
+            try:
+                drained = self._follow(process, launch)
+                status = process.returncode
+            finally:
+                if not drained or guardian.group_exists(process.pid):
+                    guardian.end_sessions([process.pid], process.poll)
+                self._report(-process.pid)
+        if status in _INTERRUPTED:
+            for _ in range(round(HOLD / TICK)):
+                time.sleep(TICK)
+                self._raise_if_cancelled()
+        return status
+
+    def _follow(self, process: subprocess.Popen[bytes], launch: Launch) -> bool:
+        """Read until the process has exited and its pipes are closed (True), or the time is up (False)."""
+        assert process.stdout and process.stderr
+        pipes = {process.stdout.fileno(): launch.stdout, process.stderr.fileno(): launch.stderr}
+        deadline = launch.deadline
+        with _Watch(process, pipes) as watch:
+            while pipes or process.returncode is None:
+                self._raise_if_cancelled()
+                overdue = time.monotonic() > deadline
+                watch.read()
+                if process.returncode is None and process.poll() is not None:
+                    deadline = time.monotonic() + LINGER
+                elif overdue:
+                    return False
+        return True
+
+    def _report(self, session: int) -> None:
+        with suppress(OSError, ValueError):  # without its guardian, a run can still go on
+            self._tell_guardian(b"%d\n" % session)
+
+    def _raise_if_cancelled(self) -> None:
+        if self._cancelled():
+            raise Cancelled
+
+
+class _Watch:
+    """Waits for output or for the process's exit, which Linux reports through a descriptor too."""
+
+    def __init__(self, process: subprocess.Popen[bytes], pipes: dict[int, Capture]) -> None:
+        self._pipes = pipes
+        self._poll = select.poll()
+        self._exit: int | None = None
+        with suppress(AttributeError, OSError):
+            self._exit = os.pidfd_open(process.pid)
+            self._poll.register(self._exit, select.POLLIN)
+        for pipe in pipes:
+            self._poll.register(pipe, select.POLLIN)
+
+    def read(self) -> None:
+        """Take what has come within a tick. A pipe that has closed leaves `pipes`."""
+        exit_is_imminent = not self._pipes and self._exit is None
+        for descriptor, _ in self._poll.poll(2 if exit_is_imminent else math.ceil(1000 * TICK)):
+            if descriptor != self._exit and (data := os.read(descriptor, 65536)):
+                self._pipes[descriptor].add(data)
+            else:
+                self._poll.unregister(descriptor)
+                self._pipes.pop(descriptor, None)
+
+    def __enter__(self) -> _Watch:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._exit is not None:
+            os.close(self._exit)
+
+
+def _start(launch: Launch) -> subprocess.Popen[bytes]:
+    words = launch.words
+    give_up = time.monotonic() + 1
+    while True:
+        try:
+            return subprocess.Popen(
+                words,
+                bufsize=0,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                cwd=launch.directory,
+                env=launch.environment,
+                start_new_session=True,
+            )
+        except OSError as error:
+            if error.errno == errno.ENOEXEC and words is launch.words:  # a script without a `#!` line
+                words = ["/bin/sh", str(locate(words[0], launch.directory)), *words[1:]]
+            elif error.errno == errno.ETXTBSY and time.monotonic() < give_up:
+                time.sleep(TICK)  # another thread's child briefly holds a program that was just copied
+            else:
+                raise launch_error(launch.words[0], launch.directory, error) from error

@@ -1,0 +1,231 @@
+"""Evaluating one block: prepare its files, run the programs, read the outputs, and try again if asked."""
+
+from __future__ import annotations
+
+import math
+import os
+import shutil
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cemads.blackbox import folder as folders
+from cemads.blackbox.capture import Capture
+from cemads.blackbox.command import Command, needs_folder, placeholder_values, point_lines
+from cemads.blackbox.numbers import Answer
+from cemads.blackbox.outcome import POINT_FILE, Outcome, Transcript
+from cemads.blackbox.process import Launch, Launcher, open_launcher
+from cemads.blackbox.reading import Reader, answer_files
+from cemads.errors import CemadsError
+from cemads.params.template import Values
+from cemads.problem import Barrier, Evaluation, Failure, Trial
+
+if TYPE_CHECKING:
+    from cemads.params import Settings
+
+SCRATCH_PREFIX = "cemads-"
+_TAIL = 1 << 18  # bytes kept of each stream
+_NOT_COMPUTED = 1e20  # ranks a point last and keeps it out of the models
+
+
+@contextmanager
+def open_runner(settings: Settings, work: Path, cancelled: Callable[[], bool]) -> Iterator[Runner]:
+    """A runner with a scratch folder that no other process, alive or dead, has used.
+
+    An evaluation that has a folder of its own leaves it in `work`, under the trial's number.
+    """
+    commands = [Command(program, settings) for program in settings.bb_exe]
+    for command in commands:
+        command.check()
+    with _writing():
+        parent = (settings.tmp_dir or work).absolute()
+        parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=parent))
+    with open_launcher(scratch, cancelled) as launcher:
+        yield Runner(settings, commands, launcher, scratch, work)
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    """Trouble with our own files, such as a full disk, is not the simulator's failure."""
+    try:
+        yield
+    except OSError as error:
+        raise CemadsError(f"cannot prepare or keep an evaluation's files: {error}") from error
+
+
+@dataclass
+class _Site:
+    """Where and on what one attempt runs."""
+
+    number: int  # of the block's first trial
+    directory: Path
+    point_file: Path | None
+    points: str
+    values: Values
+
+
+@dataclass
+class _Reply:
+    """What the programs have said of one trial so far."""
+
+    trial: Trial
+    values: list[float] = field(default_factory=list)
+    failure: Failure | None = None
+    warnings: dict[str, str] = field(default_factory=dict)
+
+
+class Runner:
+    """Evaluates blocks, for any number of threads at once."""
+
+    def __init__(
+        self, settings: Settings, commands: list[Command], launcher: Launcher, scratch: Path, work: Path
+    ) -> None:
+        self._settings, self._launcher, self._scratch, self._work = settings, launcher, scratch, work
+        ends = accumulate(command.outputs for command in commands)
+        self._chain = [
+            (c, Reader(settings, range(end - c.outputs, end))) for c, end in zip(commands, ends, strict=True)
+        ]
+        self._needs_folder = needs_folder(settings)
+        self._needs_point_file = any(command.needs_point_file for command in commands)
+        self._needs_values = bool(settings.templates) or any(command.has_placeholders for command in commands)
+        self._environment = dict(os.environb)
+
+    def run(self, trials: Sequence[Trial]) -> list[Outcome]:
+        """The block's outcomes, in its order. Raises Cancelled if they are no longer wanted."""
+        with _writing():
+            outcomes = {outcome.evaluation.trial.number: outcome for outcome in self._attempt(trials)}
+            for _ in range(self._settings.eval_retries):
+                again = [trial for trial in trials if _deserves_retry(outcomes[trial.number].evaluation)]
+                if not again:
+                    break
+                for outcome in self._attempt(again):
+                    number = outcome.evaluation.trial.number
+                    seconds = outcome.evaluation.seconds + outcomes[number].evaluation.seconds
+                    outcomes[number] = replace(outcome, evaluation=replace(outcome.evaluation, seconds=seconds))
+        return list(outcomes.values())
+
+    def _attempt(self, trials: Sequence[Trial]) -> list[Outcome]:
+        site = self._prepare(trials)
+        start = time.monotonic()
+        replies = [_Reply(trial) for trial in trials]
+        transcripts = self._run_chain(site, replies, start + (self._settings.eval_timeout or math.inf) * len(trials))
+        seconds = (time.monotonic() - start) / len(trials)
+        outcomes = [
+            Outcome(self._judge(reply, seconds), transcripts[reply.trial.number], reply.warnings) for reply in replies
+        ]
+        if self._needs_folder:
+            self._hand_over(site.directory, outcomes)
+        elif site.point_file:
+            site.point_file.unlink(missing_ok=True)
+        return outcomes
+
+    def _prepare(self, trials: Sequence[Trial]) -> _Site:
+        settings, number = self._settings, trials[0].number
+        directory = self._scratch / str(number) if self._needs_folder else settings.working_dir
+        point_file = None
+        if self._needs_point_file:
+            point_file = directory / POINT_FILE if self._needs_folder else self._scratch / f"{number}.input"
+        values = placeholder_values(settings, trials[0], point_file) if self._needs_values else {}
+        if self._needs_folder:
+            directory.mkdir()
+            folders.furnish(directory, settings, values, run_dir=self._work.parent)
+        points = point_lines(settings, trials)
+        if point_file:
+            point_file.write_bytes(points.encode())
+        return _Site(number, directory, point_file, points, values)
+
+    def _run_chain(self, site: _Site, replies: list[_Reply], deadline: float) -> dict[int, Transcript]:
+        """Run each program in turn on the same input, for as long as some trial needs it."""
+        transcripts = {}
+        for command, reader in self._chain:
+            needy = [reply.failure is None and not self._is_barred(reply.values) for reply in replies]
+            if not any(needy):
+                break
+            transcript, answers = self._launch(command, reader, site, len(replies), deadline)
+            for reply, answer, is_needy in zip(replies, answers, needy, strict=True):
+                if is_needy:
+                    transcripts[reply.trial.number] = transcript
+                    _take(reply, answer)
+        return transcripts
+
+    def _launch(
+        self, command: Command, reader: Reader, site: _Site, points: int, deadline: float
+    ) -> tuple[Transcript, list[Answer]]:
+        words = command.words(site.values, site.point_file)
+        environment = self._environment | {b"CEMADS_EVAL": b"%d" % site.number, b"PWD": bytes(site.directory)}
+        stdout, stderr = reader.capture_stdout(), Capture(_TAIL)
+        status = self._launcher.run(Launch(words, site.directory, environment, deadline, stdout, stderr))
+        answers: list[Answer]
+        if status == 0:
+            answers = reader.read(stdout, site.directory, site.point_file, points)
+        else:
+            answers = [self._failure(status)] * points
+        if site.point_file and not self._settings.bb_redirection:
+            for file in answer_files(site.point_file):
+                file.unlink(missing_ok=True)
+        tails = stdout.tail(_TAIL), stderr.tail(_TAIL)
+        return Transcript(words, site.directory, site.point_file, site.points, status, *tails), answers
+
+    def _failure(self, status: int | None) -> Failure:
+        if status is None:
+            return Failure("timeout", f"timed out after {self._settings.eval_timeout:g} s (eval_timeout)")
+        if status > 0:
+            return Failure("exit", f"exit status {status}")
+        name = ""
+        with suppress(ValueError):
+            name = f" ({signal.Signals(-status).name}, {signal.strsignal(-status)})"
+        return Failure("signal", f"killed by signal {-status}{name}")
+
+    def _is_barred(self, values: list[float]) -> bool:
+        """Whether the extreme barrier is wholly known and violated, which spares the remaining programs."""
+        if not values:
+            return False
+        extreme = [pair for pair in self._settings.problem.constraints if pair[1].barrier is Barrier.EXTREME]
+        return all(j < len(values) for j, _ in extreme) and any(output.excess(values[j]) for j, output in extreme)
+
+    def _judge(self, reply: _Reply, seconds: float) -> Evaluation:
+        problem = self._settings.problem
+        if reply.failure:
+            return problem.failed(reply.trial, reply.failure, seconds, counted=reply.failure.kind != "rejected")
+        spared = problem.outputs[len(reply.values) :]
+        rest = [_NOT_COMPUTED if output.is_objective or output.is_limited else math.nan for output in spared]
+        return problem.evaluation(reply.trial, np.array(reply.values + rest), seconds)
+
+    def _hand_over(self, folder: Path, outcomes: list[Outcome]) -> None:
+        """Move the folder out of the scratch folder, which may be on another machine's disk. Each trial gets one."""
+        for outcome in outcomes:
+            number = outcome.evaluation.trial.number
+            target = self._work / str(number)
+            folders.remove(target)
+            if not folder.is_dir():  # the simulator has cleaned up after itself
+                target.mkdir()
+            elif outcome is outcomes[-1]:
+                shutil.move(folder, target)
+            else:
+                shutil.copytree(folder, target, symlinks=True)
+            folders.write_transcript(target, number, outcome.transcript)
+
+
+def _take(reply: _Reply, answer: Answer) -> None:
+    if isinstance(answer, Failure):
+        reply.failure = answer
+        return
+    reply.values += answer.values
+    if answer.surplus:
+        reply.warnings["surplus"] = (
+            f"Evaluation {reply.trial.number} gave {len(answer.values) + answer.surplus} numbers where "
+            f"{len(answer.values)} are declared. The first ones are used, and the surplus is ignored."
+        )
+
+
+def _deserves_retry(evaluation: Evaluation) -> bool:
+    return evaluation.failure is not None and evaluation.failure.kind != "rejected"
