@@ -12,6 +12,7 @@ class StopReason(StrEnum):
     MAX_EVAL = "max_eval"
     MAX_SIM_BB_EVAL = "max_sim_bb_eval"
     MAX_BLOCK_EVAL = "max_block_eval"
+    MAX_SURROGATE_EVAL = "max_surrogate_eval_optimization"
     MAX_ITERATIONS = "max_iterations"
     MAX_TIME = "max_time"
     MIN_MESH_SIZE = "min_mesh_size"
@@ -41,6 +42,7 @@ _WORDS = {
     StopReason.MAX_EVAL: "the budget of evaluations and cache hits is spent (max_eval)",
     StopReason.MAX_SIM_BB_EVAL: "the budget of evaluations and reused points is spent (max_sim_bb_eval)",
     StopReason.MAX_BLOCK_EVAL: "the budget of blocks is spent (max_block_eval)",
+    StopReason.MAX_SURROGATE_EVAL: "the budget of surrogate evaluations is spent (max_surrogate_eval_optimization)",
     StopReason.MAX_ITERATIONS: "the budget of iterations is spent (max_iterations)",
     StopReason.MAX_TIME: "the time is up (max_time)",
     StopReason.MIN_MESH_SIZE: "the mesh is finer than min_mesh_size",

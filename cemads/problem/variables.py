@@ -88,7 +88,7 @@ class Variable:
     def decode(self, coordinate: float) -> float:
         if self.values:
             return self._catalogue[round(coordinate)]
-        value = 10.0 ** min(coordinate, 308.0) if self.log else coordinate
+        value = float(f"{10.0 ** min(coordinate, 308.0):.14g}") if self.log else coordinate  # 3300, not 3299.99…
         return min(max(self.snap(value), self.reach[0]), self.reach[1])
 
     def plain(self, value: float) -> int | float | str:

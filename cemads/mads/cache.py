@@ -1,0 +1,101 @@
+"""The cache Vᵏ: every point evaluated so far. Elsewhere in the engine, a point is its row here."""
+
+from __future__ import annotations
+
+import bisect
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cemads.problem import Barrier, Problem, Score, Vector
+from cemads.problem.definition import FAILED
+
+Rows = NDArray[np.intp]
+HUGE = 1e20  # a common mark of failure: such outputs are ranked, but no model is fitted to them
+RANKED = 2000  # so many of the best points are kept in order, or more if the elite is larger
+
+
+class Constraints:
+    """The outputs' limits as columns cⱼ ≤ 0, or cⱼ = 0 where `tolerance` is positive."""
+
+    def __init__(self, problem: Problem) -> None:
+        columns = [(problem.objective, problem.sign, 0.0)]
+        owners = []
+        for j, output in problem.constraints:
+            limits = [(1.0, output.upper)] if output.is_equality else [(1.0, output.upper), (-1.0, output.lower)]
+            for sign, limit in limits:
+                if math.isfinite(limit):
+                    columns.append((j, sign, limit))
+                    owners.append(output)
+        self.m = len(owners)
+        self._places = np.array([place for place, _, _ in columns])
+        self._signs, self._limits = np.array(columns)[:, 1:].T
+        self.equality = np.array([output.is_equality for output in owners], dtype=bool)
+        self.tolerance = np.array([output.tolerance if output.is_equality else 0.0 for output in owners])
+        self.extreme = np.array([output.barrier is Barrier.EXTREME for output in owners], dtype=bool)
+        self.hardening = np.array([output.barrier is Barrier.PROGRESSIVE_THEN_EXTREME for output in owners], dtype=bool)
+
+    def columns(self, outputs: Vector) -> Vector:
+        """(f, c₁, …, cₘ) from the blackbox's outputs."""
+        y: Vector = self._signs * (outputs[self._places] - self._limits)
+        return y
+
+    def excess(self, y: Vector) -> Vector:
+        """By how much each constraint is violated, for one (f, c) or for rows of them."""
+        c = y[..., 1:]
+        return np.maximum(np.where(self.equality, np.abs(c) - self.tolerance, c), 0.0)
+
+
+class Cache:
+    """`points[row]` are the coordinates, `values[row]` is (f, c), and `scores[row]` ranks the point."""
+
+    def __init__(self, problem: Problem, n: int, elite: int) -> None:
+        self.constraints = Constraints(problem)
+        self.points = np.zeros((256, n))
+        self.values = np.zeros((256, 1 + self.constraints.m))
+        self.modelled = np.zeros(256, dtype=bool)  # whether a model may be fitted to the row
+        self.scores: list[Score] = []
+        self.usable = 0  # how many points have a finite h
+        self._problem = problem
+        self._rows: dict[bytes, int] = {}
+        self._ranked: list[int] = []
+        self._most_ranked = max(RANKED, elite)
+        self._window = 200 + 30 * n
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    @property
+    def distinct(self) -> int:
+        return len(self._rows)
+
+    def find(self, key: bytes) -> int | None:
+        return self._rows.get(key)
+
+    def add(self, key: bytes, point: Vector, outputs: Vector) -> int:
+        row = self._rows[key] = len(self.scores)
+        if row == len(self.points):
+            self.points = np.concatenate([self.points, np.zeros_like(self.points)])
+            self.values = np.concatenate([self.values, np.zeros_like(self.values)])
+            self.modelled = np.concatenate([self.modelled, np.zeros_like(self.modelled)])
+        score = self._problem.score(outputs)
+        self.scores.append(score)
+        self.points[row] = point
+        self.values[row] = y = self.constraints.columns(outputs)
+        self.modelled[row] = np.abs(y).max() < HUGE
+        self.usable += score.h < math.inf
+        if score != FAILED:
+            bisect.insort(self._ranked, row, key=self.scores.__getitem__)  # after its equals: the older is better
+            del self._ranked[self._most_ranked :]
+        return row
+
+    def best(self, count: int) -> list[int]:
+        """The first points in the order of Best (Definition 3.1): by h, then f, then age. None has failed."""
+        return self._ranked[:count]
+
+    def working_set(self) -> Rows:
+        """The latest points and the best ones: where local searches look, so that their cost does not grow."""
+        first = max(len(self) - self._window, 0)
+        older = [row for row in self._ranked[: self._window // 4] if row < first] if first else []
+        return np.concatenate([np.array(older, dtype=np.intp), np.arange(first, len(self))])

@@ -1,0 +1,85 @@
+"""Algorithm 1 of Audet, Couderc and Bigeon (2020): search, poll, update, until the mesh can shrink no more."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cemads.mads.barrier import Success
+from cemads.mads.poll import Poll
+from cemads.mads.stopping import StopReason
+from cemads.mads.view import Steps, View
+from cemads.search.table import searches_for
+
+GRID_POLLS = 20  # on a grid, so many polls in a row must fail at the finest frame
+
+
+class Descent:
+    """One run of MADS from one set of incumbents."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self._searches = searches_for(view)
+        self._poll = Poll(view, lambda centre: None)
+        self._failed = 0  # iterations in a row
+        self._failed_at_finest = 0
+
+    def run(self) -> Steps[StopReason]:
+        while True:
+            yield from self._iterate()
+            if reason := self._reason_to_stop():
+                return reason
+
+    def _iterate(self) -> Steps[None]:
+        view, barrier = self.view, self.view.barrier
+        before = barrier.centres[0], barrier.feasible, barrier.infeasible
+        for step in (*self._searches, self._poll):
+            yield from step.step()
+            if barrier.success is Success.DOMINATING:
+                break
+        success = barrier.update()
+        view.tally.iterations += 1
+        if success is Success.DOMINATING:
+            self._enlarge(*before)
+        if success is not Success.UNSUCCESSFUL:
+            self._failed = self._failed_at_finest = 0
+            return
+        self._failed += 1
+        self._failed_at_finest += view.mesh.is_finest(view.centre)
+        view.mesh.refine()
+
+    def _enlarge(self, centre: int, feasible: int | None, infeasible: int | None) -> None:
+        """Grow the frame along the step by which an incumbent was replaced."""
+        view, barrier, settings = self.view, self.view.barrier, self.view.settings
+        old, new = (feasible, barrier.feasible) if barrier.feasible != feasible else (infeasible, barrier.infeasible)
+        step = (
+            view.cache.points[barrier.best if new is None else new] - view.cache.points[centre if old is None else old]
+        )
+        if step.any():
+            self._poll.last_success = step
+        view.mesh.enlarge(step, settings.anisotropy_factor if settings.anisotropic_mesh else None)
+
+    def _reason_to_stop(self) -> StopReason | None:
+        view, settings, mesh = self.view, self.view.settings, self.view.mesh
+        if settings.max_iterations is not None and view.tally.iterations >= settings.max_iterations:
+            return StopReason.MAX_ITERATIONS
+        if self._failed >= (settings.max_consecutive_failed_iterations or np.inf):
+            return StopReason.FAILED_ITERATIONS
+        if self._failed and self._is_below(mesh.mesh_size, settings.min_mesh_size):
+            return StopReason.MIN_MESH_SIZE
+        if self._failed and self._is_below(mesh.frame_size, settings.min_frame_size):
+            return StopReason.MIN_FRAME_SIZE
+        if mesh.has_exploded:
+            return StopReason.UNBOUNDED
+        if self._failed_at_finest >= (GRID_POLLS if view.space.granular.all() else 1):
+            return StopReason.CONVERGED
+        return None
+
+    def _is_below(self, sizes: np.typing.NDArray[np.float64], least: tuple[float | None, ...] | None) -> bool:
+        """Whether every size that has a minimum is below it, or is a granularity and can shrink no more."""
+        if least is None:
+            return False
+        space = self.view.space
+        limits = space.narrow(least)
+        given = ~np.isnan(limits)
+        is_below = sizes < limits
+        return bool(is_below.any() and (is_below | (sizes <= space.granularity))[given].all())

@@ -1,0 +1,1 @@
+"""The searches that MADS may try before it polls, one a file."""

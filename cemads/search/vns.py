@@ -1,0 +1,59 @@
+"""The variable neighbourhood search (Audet, Béchard and Le Digabel, 2008): shake the incumbent, then descend."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cemads.mads.directions import orthogonal_steps
+from cemads.mads.mesh import Mesh
+from cemads.mads.view import Batch, Steps, View
+
+EVALUATIONS_PER_VARIABLE = 100  # keeps a descent finite
+
+
+class VariableNeighbourhoodSearch:
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._incumbent: int | None = None
+        self._amplitude = 0
+        self._spent = 0
+
+    def step(self) -> Steps[None]:
+        view = self._view
+        has_allowance = self._spent < view.settings.vns_mads_search_trigger * view.tally.evaluations
+        if not has_allowance or (view.mesh.index > 0).any() or not view.mesh.index.any():
+            return
+        before = view.tally.evaluations
+        shaken = yield from self._shake()
+        yield from self._descend(shaken)
+        self._spent += view.tally.evaluations - before
+
+    def _shake(self) -> Steps[int]:
+        """Jump by k first frames. k grows with each attempt, until the incumbent changes or the jump spans the box."""
+        view, best = self._view, self._view.barrier.best
+        leaves_the_box = (self._amplitude * view.scale > view.space.upper - view.space.lower).all()
+        self._amplitude = 1 if best != self._incumbent or leaves_the_box else self._amplitude + 1
+        self._incumbent = best
+        direction = view.rng.standard_normal(view.space.n)
+        jump = self._amplitude * view.scale * direction / np.abs(direction).max()
+        (row,) = yield Batch((view.cache.points[best] + jump)[None], "vns", anchor=view.cache.points[best])
+        return row
+
+    def _descend(self, centre: int) -> Steps[None]:
+        """An inner MADS that polls in 2n directions, from the first frame down to the present one."""
+        view, scores = self._view, self._view.cache.scores
+        mesh, last = Mesh(view.space, view.scale), len(view.cache) + EVALUATIONS_PER_VARIABLE * view.space.n
+
+        def is_better(row: int) -> bool:
+            return scores[row] < scores[centre]
+
+        while len(view.cache) < last and centre != self._incumbent:
+            x = view.cache.points[centre]
+            steps = orthogonal_steps(view.rng, mesh, np.arange(view.space.n))
+            rows = yield Batch(x + np.vstack([steps, -steps]), "vns", anchor=x, until=is_better)
+            if better := [row for row in rows if is_better(row)]:
+                centre = min(better, key=scores.__getitem__)
+            elif (mesh.frame_size <= view.mesh.frame_size).all() or mesh.is_finest(x):
+                return
+            else:
+                mesh.refine()
