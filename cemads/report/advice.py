@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from cemads.report import findings
 from cemads.report.bounds import touched_bound
 from cemads.report.history import History
 from cemads.report.status import resume_command, state
-from cemads.report.wording import count, listing, number, percent
+from cemads.report.wording import count, listing, number, percent, short_path
 
 LAST_STRETCH = 0.2  # of the evaluations
 NOTABLE_CHANGE = 1e-4  # of the objective's value
@@ -121,11 +122,12 @@ def _failures(history: History) -> Iterator[Advice]:
     result = history.result
     if result.failures and (result.failures == result.nfev or result.stop_reason is StopReason.FAILURES):
         finding = "Every evaluation failed." if result.failures == result.nfev else "The blackbox kept failing."
-        yield Advice(finding, "Read the reasons below, mend the cause, and try the blackbox with `cemads check`.")
+        file = history.parameter_file
+        command = shlex.join(["cemads", "check", short_path(file)]) if file else None
+        yield Advice(finding, "Read the reasons below, mend the cause, and try the blackbox by itself.", command)
     elif result.failures > MANY_FAILURES * result.nfev:
-        regions = findings.failing_regions(history)
-        if regions and regions[0].chi_square >= findings.TELLING_CHI_SQUARE:
-            remedy = f"{regions[0].sentence} A bound or a constraint that marks this region would save evaluations."
+        if explanation := findings.explanation(findings.failing_regions(history)):
+            remedy = f"{explanation} A bound or a constraint that marks this region would save evaluations."
         else:
             remedy = "No single variable explains it. If the simulator fails at random, set eval_retries."
         if 2 * result.failure_kinds.get("timeout", 0) > result.failures:

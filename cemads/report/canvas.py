@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
@@ -32,7 +33,8 @@ _SOURCE_COLOURS = {
     "lh": "#8a6d1d",
     "vns": "#b0489b",
 }
-MOST_VECTOR_MARKS = 1500  # more are drawn as pixels, which keeps the page small
+MOST_VECTOR_MARKS = 300  # more are drawn as pixels, which keeps the page small
+CROWD = 2000  # more marks than this are drawn smaller
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -87,9 +89,13 @@ def source_colour(source: str) -> str:
 def dots(axes: Axes, x: NDArray[Any] | Sequence[float], y: NDArray[Any] | Sequence[float], **style: Any) -> None:
     """Nothing is drawn, and no legend entry made, for no points."""
     if len(x):
-        crowded = len(x) > MOST_VECTOR_MARKS
-        style = {"marker": "o", "markersize": 1.5 if crowded else 3.5, "markeredgewidth": 0, **style}
-        axes.plot(x, y, linestyle="none", rasterized=crowded, **style)
+        style = {"marker": "o", "markersize": 1.5 if len(x) > CROWD else 3.5, "markeredgewidth": 0, **style}
+        axes.plot(x, y, linestyle="none", rasterized=len(x) > MOST_VECTOR_MARKS, **style)
+
+
+def legend(figure: Figure, lines: Sequence[Artist], labels: Sequence[str], columns: int) -> None:
+    for handle in figure.legend(lines, labels, loc="outside lower center", ncols=columns).get_lines():
+        handle.set_markersize(max(handle.get_markersize(), 5))
 
 
 def count_evaluations(axes: Axes, size: int, label: str = "evaluations", ticks: int = 6) -> None:

@@ -56,7 +56,7 @@ def failures_chart(history: History, regions: list[Region]) -> Figure:
         _failure_map(panels[0], history, columns[0], columns[1], tuple(best.trial.x[places]) if best else None)
         _label(panels[0].xaxis, variables[0], columns[0])
         _label(panels[0].yaxis, variables[1], columns[1])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    canvas.legend(figure, *panels[0].get_legend_handles_labels(), columns=3)
     return figure
 
 
@@ -124,4 +124,4 @@ def _label(axis: Any, variable: Variable, values: Vector) -> None:
         canvas.log_axis(axis, values)
     else:
         axis.set_major_locator(MaxNLocator(5, integer=variable.granularity >= 1))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))

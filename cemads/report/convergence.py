@@ -26,12 +26,11 @@ def convergence_chart(histories: Sequence[History]) -> Figure:
         drawers.append(_violation)
     figure, panels = canvas.panels(len(drawers), len(drawers), HEIGHT)
     for draw, axes in zip(drawers, panels, strict=True):
-        draw(axes, histories)
         canvas.count_evaluations(axes, max(len(history.evaluations) for history in histories), ticks=5)
+        draw(axes, histories)
     lines = {str(line.get_label()): line for axes in panels for line in axes.lines if line.get_gid()}
     labels = [str(line.get_gid()) for line in lines.values()]
-    columns = 4 if len(histories) > 1 else 6
-    figure.legend(list(lines.values()), labels, loc="outside lower center", ncols=columns, markerscale=1.5)
+    canvas.legend(figure, list(lines.values()), labels, columns=4)
     return figure
 
 
@@ -88,7 +87,14 @@ def _cloud(axes: Axes, history: History) -> Vector:
     failed = history.places[history.failed]
     rug = {"marker": "|", "markersize": 6, "markeredgewidth": 0.8, "transform": axes.get_xaxis_transform()}
     canvas.dots(axes, failed, np.full(len(failed), 0.015), color=canvas.RED, **rug, **_entry("failed"))
-    return np.quantile(values[usable], [0.05, 0.9], method="nearest") if usable.any() else np.empty(0)
+    return _without_outliers(values[usable])
+
+
+def _without_outliers(values: Vector) -> Vector:
+    if not values.size:
+        return values
+    low, high = map(float, np.quantile(values, [0.1, 0.9]))
+    return values[(values >= low - (high - low)) & (values <= high + (high - low))]
 
 
 def _frame(axes: Axes, values: Vector) -> None:
@@ -136,4 +142,6 @@ def _violation(axes: Axes, histories: Sequence[History]) -> None:
         if steps and history.descent:
             axes.axvline(history.descent[0].place, color=style["color"], linestyle=":", linewidth=1)
     canvas.log_axis(axes.yaxis, np.concatenate(shown))
+    if all(history.descent for history in histories):
+        canvas.count_evaluations(axes, max(history.descent[0].place for history in histories), ticks=5)
     axes.set_title("least violation, until feasible")

@@ -82,6 +82,11 @@ def failing_regions(history: History) -> list[Region]:
     return sorted(filter(None, regions), key=lambda region: -region.chi_square)
 
 
+def explanation(regions: list[Region]) -> str | None:
+    """Only the most telling: a converging run ties its variables together, so the others mostly repeat it."""
+    return regions[0].sentence if regions and regions[0].chi_square >= TELLING_CHI_SQUARE else None
+
+
 def _split(history: History, place: int, variable: Variable) -> Region | None:
     order = np.argsort(history.x[:, place])
     values, failures = history.x[order, place], np.cumsum(history.failed[order])

@@ -17,6 +17,7 @@ from cemads.report.markup import Html, join, table, tag
 from cemads.report.wording import duration, number, percent
 
 MOST_REASONS = 10
+_LABELS = {"source": "Parameter file"}
 _NUMBER = re.compile(r"\d+\.\d+(?:e[-+]?\d+)?")  # reasons that differ only in such numbers are one reason
 
 
@@ -151,13 +152,12 @@ def failures(history: History) -> Html | None:
     common = Counter({key: len(group) for key, group in groups.items()}).most_common(MOST_REASONS)
     rows = [_failure_row(groups[key]) for key, _ in common]
     if rest := history.result.failures - sum(amount for _, amount in common):
-        rows.append(["", f"{rest:,}", "", "other reasons, which `cemads report --csv` lists"])
+        rows.append(["", f"{rest:,}", "", "other reasons, which the CSV export lists"])
     regions = findings.failing_regions(history)
-    telling = " ".join(region.sentence for region in regions[:2] if region.chi_square >= findings.TELLING_CHI_SQUARE)
     return section(
         "Where and why evaluations failed",
         table(["Kind", "Count", "First at", "Reason of the first"], rows, numeric=(1, 2)),
-        note(telling or "No single variable explains the failures.") if regions else None,
+        note(findings.explanation(regions) or "No single variable explains the failures.") if regions else None,
         image(charts.failures_chart(history, regions), "Failed and successful points") if regions else None,
     )
 
@@ -190,7 +190,7 @@ def about(history: History) -> Html:
     run, result = history.run, history.result
     rows = [
         ["Run folder", history.name],
-        *([key, _setting(value)] for key, value in run.settings.items() if value not in (None, [], "")),
+        *([_LABELS.get(key, key), _setting(value)] for key, value in run.settings.items() if value not in (None, [])),
         ["Started", run.starts[0]],
         *([["Resumed", wording.listing(run.starts[1:], most=3)]] if run.starts[1:] else []),
         ["Time", f"blackbox {duration(result.blackbox_seconds)}, optimizer {duration(result.optimizer_seconds)}"],

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from cemads.report.history import History
 from cemads.report.standing import seconds_left
-from cemads.report.summary import stopped, summary
+from cemads.report.summary import summary
 from cemads.report.wording import duration, short_path
 from cemads.run.result import SIGNAL_STATUS
 
@@ -25,29 +25,27 @@ def state(history: History) -> State:
 
 
 def state_sentence(history: History) -> str:
-    match state(history):
-        case "running":
-            left = _seconds_left(history)
-            return f"Running, with about {duration(max(left, 1))} left." if left else "Running."
-        case "dead":
-            return "Not running: it was killed, or met an error, before it could finish."
-        case "interrupted":
-            return stopped(history.result)
-        case "finished":
-            return f"Finished. {stopped(history.result)}"
+    reason = history.run.stop_reason
+    if history.run.live:
+        left = _seconds_left(history)
+        return f"Running, with about {duration(max(left, 1))} left." if left else "Running."
+    if reason is None:
+        return "Dead: it was killed, or met an error, before it could finish."
+    return f"{'Finished' if state(history) == 'finished' else 'Stopped'} because {reason.words}."
 
 
 def resume_command(history: History) -> str | None:
     """None for a run that Python started."""
     if history.parameter_file is None:
         return None
-    return shlex.join(["cemads", "run", short_path(history.parameter_file), "--out", history.name, "--resume"])
+    seed = ["--seed", str(history.result.seed)] if history.result.seed else []
+    return shlex.join(["cemads", "run", short_path(history.parameter_file), *seed, "--out", history.name, "--resume"])
 
 
 def status_text(history: History) -> str:
     opening, command = state_sentence(history), resume_command(history)
     if command and state(history) in ("dead", "interrupted"):
-        opening += f"\nTo go on, repeat its command with --resume: {command}"
+        opening += f"\nTo go on, with any --set that it had: {command}"
     return summary(history.result, opening)
 
 

@@ -13,18 +13,15 @@ MOST_ROWS = 60
 
 def summary(result: Result, opening: str | None = None) -> str:
     """`opening` stands in for the sentence that says why the run stopped."""
-    parts = [opening or stopped(result), verdict(result)]
+    stopped = f"Stopped because {result.stop_reason.words}." if result.stop_reason else ""
+    parts = [opening or stopped, _verdict(result)]
     if result.best:
         parts += [_variables(result.problem, result.best), _outputs(result.problem, result.best)]
     parts += [_searches(result), _costs(result)]
     return wording.printable("\n\n".join(filter(None, parts)))
 
 
-def stopped(result: Result) -> str:
-    return f"Stopped because {result.stop_reason.words}." if result.stop_reason else ""
-
-
-def verdict(result: Result) -> str:
+def _verdict(result: Result) -> str:
     problem, best = result.problem, result.best
     if best is None:
         return "No evaluation has succeeded." if result.nfev else "Nothing has been evaluated."
