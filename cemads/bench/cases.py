@@ -1,0 +1,157 @@
+"""The problems of an experiment: a built-in formula, or a user's parameter file."""
+
+from __future__ import annotations
+
+import runpy
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from cemads.bench.problems import FORMULAS
+from cemads.bench.referee import Blackbox
+from cemads.blackbox import open_pool
+from cemads.errors import BlackboxError, ParameterError
+from cemads.params import Settings, load_settings, make_settings
+from cemads.problem import Evaluation, Failure, Output, Problem, Role, Trial, Variable, Vector
+
+Warn = Callable[[str], None]
+DRAWS = 2020  # keeps the stream of starting points apart from those of the solvers' seeds
+
+
+@dataclass(frozen=True)
+class FormulaCase:
+    name: str
+
+    @cached_property
+    def problem(self) -> Problem:
+        formula = FORMULAS[self.name]
+        bounds = np.transpose(formula.bounds).tolist()
+        variables = [Variable(f"x{i}", lower, upper) for i, (lower, upper) in enumerate(bounds)]
+        constraints = [Output(f"c{j + 1}", Role.CONSTRAINT, upper=0) for j in range(formula.constraints)]
+        return Problem(tuple(variables), (Output("f", Role.MINIMIZE), *constraints))
+
+    @property
+    def start(self) -> Vector | None:
+        return FORMULAS[self.name].x0
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The problem in the vocabulary of a parameter file."""
+        formula = FORMULAS[self.name]
+        parameters = {"bb_output_type": ["OBJ", *["PB"] * formula.constraints], "x0": formula.x0.tolist()}
+        if formula.is_bounded:
+            parameters["lower_bound"], parameters["upper_bound"] = (bound.tolist() for bound in formula.bounds)
+        return parameters
+
+    def settings(self, parameters: Mapping[str, Any]) -> Settings:
+        return make_settings({**self.parameters, **parameters})
+
+    @contextmanager
+    def open(self, _warn: Warn) -> Iterator[Blackbox]:
+        formula = FORMULAS[self.name]
+        yield lambda trial: self.problem.evaluation(trial, formula.outputs(trial.x))
+
+
+@dataclass(frozen=True)
+class FileCase:
+    path: Path
+    simulator: Path | None = None  # replaces the file's bb_exe
+    function: tuple[Path, str] | None = None  # a Python file and a name in it, called instead of bb_exe
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @cached_property
+    def _own_settings(self) -> Settings:
+        return self.settings({})
+
+    @property
+    def problem(self) -> Problem:
+        return self._own_settings.problem
+
+    @property
+    def start(self) -> Vector | None:
+        return next(iter(self._own_settings.starts), None)
+
+    def settings(self, parameters: Mapping[str, Any]) -> Settings:
+        if self.simulator:
+            parameters = {**parameters, "bb_exe": [str(self.simulator)]}
+        return load_settings(self.path, [f"{key}={_as_typed(value)}" for key, value in parameters.items()])
+
+    @contextmanager
+    def open(self, warn: Warn) -> Iterator[Blackbox]:
+        if self.function:
+            yield _in_process(self.problem, *self.function)
+            return
+        settings = replace(self._own_settings, workers=1, cluster=None, keep_failed=0)
+        with (
+            tempfile.TemporaryDirectory(prefix="cemads-bench-") as folder,
+            open_pool(settings, Path(folder), warn) as pool,
+        ):
+
+            def launch(trial: Trial) -> Evaluation:
+                pool.submit([trial])
+                (evaluation,) = pool.collect(None)
+                pool.release(evaluation, best=False)
+                return evaluation
+
+            yield launch
+
+
+Case = FormulaCase | FileCase
+
+
+def free_dimension(problem: Problem) -> int:
+    return sum(variable.reach[0] < variable.reach[1] for variable in problem.variables)
+
+
+def starting_point(case: Case, number: int) -> Vector:
+    """The problem's own start for number 0; else a point drawn uniformly within the bounds, as in section 4.2."""
+    if number == 0:
+        if case.start is None:
+            raise ParameterError(f"{case.name} has no x0. Give it one, or draw starting points with --starts.")
+        return case.start
+    variables = case.problem.variables
+    lower, upper = np.transpose([variable.coordinate_bounds for variable in variables])
+    if not np.isfinite(upper - lower).all():
+        raise ParameterError(
+            f"Starts are drawn within the bounds, and {case.name} lacks some. Use --starts 0 for its own start."
+        )
+    coordinates = np.random.default_rng([number, DRAWS]).uniform(lower, upper).tolist()
+    return np.array([variable.decode(value) for variable, value in zip(variables, coordinates, strict=True)])
+
+
+def _as_typed(value: Any) -> str:
+    """The value as it would follow `--set KEY=`."""
+    if isinstance(value, str):
+        return value
+    return yaml.safe_dump(value, default_flow_style=True, width=1 << 30).removesuffix("...\n").strip()
+
+
+def _in_process(problem: Problem, path: Path, name: str) -> Blackbox:
+    try:
+        function: Callable[[list[float]], Sequence[float]] = runpy.run_path(str(path))[name]
+    except Exception as error:
+        raise BlackboxError(f"Cannot load the function {name} from {path}: {error!r}") from error
+
+    def call(trial: Trial) -> Evaluation:
+        try:
+            outputs = np.array(function(trial.x.tolist()), dtype=float, ndmin=1)
+        except Exception as error:
+            return problem.failed(trial, Failure("exception", repr(error)))
+        if outputs.shape != (len(problem.outputs),):
+            raise BlackboxError(
+                f"{name} in {path} returned {outputs.size} numbers, and the parameter file declares "
+                f"{len(problem.outputs)} outputs."
+            )
+        return problem.evaluation(trial, outputs)
+
+    return call

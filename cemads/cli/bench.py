@@ -1,0 +1,195 @@
+"""`cemads bench`: compare solvers. Imports wait, since `evaluate` starts once for every point."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import shlex
+import signal
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from cemads.bench import problems
+from cemads.errors import CemadsError, ParameterError
+from cemads.text import parse_number, read_text
+
+PATH = click.Path(path_type=Path)
+PROGRAM = click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path)
+
+
+@click.group("bench")
+def command() -> None:
+    """Compare solvers on the paper's 100 test problems, or on your own.
+
+    \b
+    cemads bench run --problem wing.yaml --solver auto --solver cobyqa --starts 5 --out results
+    cemads bench report results
+    """
+
+
+@command.command("list")
+@click.argument("pattern", default="all")
+@click.option("--json", "as_json", is_flag=True, help="Print a JSON list.")
+def list_problems(pattern: str, as_json: bool) -> None:
+    """List the test problems.
+
+    PATTERN is a name, a pattern such as 'HS*', or a group: all, unconstrained, constrained, large or small.
+    """
+    from cemads.bench.table import columns
+
+    formulas = problems.select(pattern)
+    if as_json:
+        keys = "name", "n", "m", "bounded", "best", "caution"
+        rows = [(f.name, f.dimension, f.constraints, f.is_bounded, f.best, f.caution) for f in formulas]
+        click.echo(json.dumps([dict(zip(keys, row, strict=True)) for row in rows]))
+        return
+    cells = [
+        [
+            *(f.name, str(f.dimension), str(f.constraints), "yes" if f.is_bounded else "no"),
+            *("unknown" if f.best is None else f"{f.best:.10g}", f.caution),
+        ]
+        for f in formulas
+    ]
+    click.echo(columns(["name", "n", "m", "bounds", "best known f", "caution"], cells))
+
+
+@command.command()
+@click.argument("name")
+def export(name: str) -> None:
+    """Print a parameter file that runs a test problem as an external blackbox."""
+    import yaml
+
+    from cemads.bench.cases import FormulaCase
+
+    formula = _one_problem(name)
+    parameters = {
+        "bb_exe": shlex.join([sys.executable, "-m", "cemads", "bench", "evaluate", formula.name]),
+        **FormulaCase(formula.name).parameters,
+        "max_bb_eval": 100 * (formula.dimension + 1),
+    }
+    click.echo(yaml.safe_dump(parameters, default_flow_style=None, sort_keys=False, width=120), nl=False)
+
+
+@command.command()
+@click.argument("name")
+@click.argument("file", type=PATH)
+def evaluate(name: str, file: Path) -> None:
+    """Print a test problem's f and constraints at each point in FILE."""
+    formula = _one_problem(name)
+    words = read_text(file).split()
+    values = [number for word in words if (number := parse_number(word)) is not None]
+    if not values or len(values) != len(words) or len(values) % formula.dimension:
+        raise ParameterError(
+            f"{file} must hold {formula.dimension} numbers for each point of {formula.name}, and nothing else; "
+            f"it holds {len(values)} numbers among {len(words)} words."
+        )
+    for point in np.reshape(values, (-1, formula.dimension)):
+        click.echo(" ".join(map(repr, formula.outputs(point).tolist())))
+
+
+def _one_problem(name: str) -> problems.Formula:
+    first, *others = problems.select(name)
+    if others:
+        raise ParameterError(f"{name!r} stands for {1 + len(others)} problems. Name one, such as {first.name}.")
+    return first
+
+
+@command.command()
+@click.argument("experiment", type=PATH, required=False)
+@click.option("--solver", "solvers", multiple=True, help="A preset, a peer, or a name from the file. Repeatable.")
+@click.option("--problem", "problems", multiple=True, help="A name, pattern, group or parameter file. Repeatable.")
+@click.option("--starts", type=int, help="How many starting points to draw. Default: 0, the problem's own.")
+@click.option("--seeds", type=int, help="How many seeds to run from each start. Default: 1.")
+@click.option("--budget", help="Evaluations for each run, such as 3000. Default: '100(n+1)'.")
+@click.option("--digits", type=int, help="Round every output to so many significant digits.")
+@click.option("--max-own-time", type=int, help="End a run after so many CPU seconds outside the blackbox.")
+@click.option("--simulator", type=PROGRAM, help="The program to run instead of the parameter file's bb_exe.")
+@click.option("--out", type=PATH, help="The folder of results. Default: STEM.results beside EXPERIMENT.")
+@click.option("--jobs", type=click.IntRange(1), help="Simultaneous runs. Default: one for each core.")
+@click.option("--again", is_flag=True, help="Replace stored runs instead of skipping them.")
+@click.option("--quiet", is_flag=True, help="Show no progress.")
+def run(
+    experiment: Path | None,
+    simulator: Path | None,
+    out: Path | None,
+    jobs: int | None,
+    again: bool,
+    quiet: bool,
+    **flags: Any,
+) -> None:
+    """Run solvers × problems × starts × seeds, or resume doing so.
+
+    EXPERIMENT is a YAML file with the keys solvers, problems, starts, seeds, budget, digits and max_own_time.
+    A flag replaces the key of its name.
+    """
+    from cemads.bench.experiment import plan
+    from cemads.bench.progress import follow
+    from cemads.bench.runner import run_jobs, unfinished
+
+    planned = plan(experiment, flags, simulator)
+    folder = out or _results_of(experiment or Path("bench"))
+    remaining = planned if again else unfinished(planned, folder)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with closing(run_jobs(remaining, folder, jobs or cores)) as events:
+        done = follow(events, len(planned) - len(remaining), len(planned), quiet=quiet)
+    if done < len(planned):
+        raise CemadsError(f"{len(planned) - done} of {len(planned)} runs were lost. The same command tries them again.")
+    click.echo(f"All {done} runs are done. Next: cemads bench report {shlex.quote(str(folder))}")
+
+
+def _results_of(experiment: Path) -> Path:
+    return experiment.with_suffix(".results")
+
+
+@command.command()
+@click.argument("results", type=click.Path(exists=True, path_type=Path))
+@click.option("--tolerance", "tolerances", type=float, multiple=True, help="τ. Repeatable. Default: 1e-1, 1e-3, 1e-5.")
+@click.option("--solver", "solvers", multiple=True, help="Compare only these. Repeatable.")
+@click.option("--problem", "patterns", multiple=True, help="Compare only on a name, pattern or group. Repeatable.")
+@click.option(
+    "--baseline",
+    type=click.Choice(["own", "median"]),
+    default="own",
+    help="Measure gains from each run's own first feasible f, as the paper does (default), or from their median.",
+)
+@click.option("--known-best", type=float, help="The problem's best known f, to stand for f* unless a run beats it.")
+@click.option("--plots", type=PATH, help="Draw the profiles and convergence plots in this folder.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, with the profiles.")
+def report(
+    results: Path,
+    tolerances: tuple[float, ...],
+    solvers: tuple[str, ...],
+    patterns: tuple[str, ...],
+    baseline: Any,
+    known_best: float | None,
+    plots: Path | None,
+    as_json: bool,
+) -> None:
+    """Score the runs in RESULTS: a folder of results, or an experiment file."""
+    from cemads.bench.profiles import Comparison
+    from cemads.bench.results import load_runs
+    from cemads.bench.table import as_text, summarize
+
+    tolerances = tolerances or (1e-1, 1e-3, 1e-5)
+    if not all(0 < tolerance < 1 for tolerance in tolerances):
+        raise ParameterError(f"--tolerance must lie between 0 and 1; got {', '.join(map(str, tolerances))}.")
+    if known_best is not None and not math.isfinite(known_best):
+        raise ParameterError(f"--known-best must be a finite number; got {known_best}.")
+    runs = load_runs(results if results.is_dir() else _results_of(results), solvers, patterns)
+    comparison = Comparison(runs, baseline, known_best)
+    summary = summarize(comparison, tolerances)
+    click.echo(json.dumps(summary, allow_nan=False) if as_json else as_text(summary))
+    if plots:
+        try:
+            from cemads.bench.plots import draw
+        except ImportError as error:
+            raise ParameterError('--plots needs the extra `plot`: pip install ".[plot]"') from error
+        for path in draw(comparison, tolerances, plots):
+            click.echo(f"Wrote {path}", err=True)
