@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cemads.api.common import python_settings, read_outputs, warn
 from cemads.errors import ParameterError
-from cemads.mads import Engine
+from cemads.mads.engine import Engine
 from cemads.problem import Trial, Vector
 from cemads.records.known import read_known
 from cemads.records.outputs import OutputFiles

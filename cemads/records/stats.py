@@ -34,7 +34,7 @@ def _direction(evaluation: Evaluation, progress: Progress) -> Any:
 FIELDS: dict[str, Field] = {
     "BBE": lambda _, p: p.engine.tally.counted,
     "ALGO_BBE": lambda _, p: p.engine.tally.counted,
-    "SIM_BBE": lambda _, p: p.engine.tally.simulated,
+    "SIM_BBE": lambda _, p: p.engine.tally.counted + p.engine.tally.reused,
     "EVAL": lambda _, p: p.engine.tally.evaluations + p.engine.tally.cache_hits,
     "FEAS_BBE": lambda _, p: p.engine.tally.feasible,
     "INF_BBE": lambda _, p: _successes(p) - p.engine.tally.feasible,

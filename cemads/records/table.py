@@ -30,7 +30,7 @@ def parse_table(
 ) -> Iterator[Evaluation]:
     """Columns are found by the names in a header; without one they are the variables and then the outputs."""
     lines = plain_signs(text).replace("\0", "").split("\n")
-    rows = _rows(lines)
+    rows = _rows(lines, problem)
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, problem)), len(rows))
     if rows and first == len(rows) and _columns_by_name(rows[-1].cells, problem) is None:
         raise ParameterError(f"warm_start: {path} holds no row of numbers. {_layout(problem)}")
@@ -65,11 +65,11 @@ def _layout(problem: Problem) -> str:
     return f"Each row needs {len(names)} values ({shown}), in that order or under a header with those names."
 
 
-def _rows(lines: list[str]) -> list[_Row]:
-    """Split with the separator that finds the most numbers. Empty rows and comments go."""
+def _rows(lines: list[str], problem: Problem) -> list[_Row]:
+    """Split with the separator that fits best. Empty rows and comments go."""
     kept = [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t;,|"')]
-    sample = [line for _, line in kept[:20] + kept[-20:]]
-    separator = max(SEPARATORS, key=lambda s: sum(_numbers_in(_cells(line, s)) for line in sample))
+    sample = [line.lstrip("# ") for _, line in kept[:20] + kept[-20:]]
+    separator = max(SEPARATORS, key=lambda separator: _fit([_cells(line, separator) for line in sample], problem))
     rows: list[_Row] = []
     in_data = False
     for number, line in kept:
@@ -79,6 +79,17 @@ def _rows(lines: list[str]) -> list[_Row]:
             rows.append(_Row(number, cells))
             in_data = in_data or _numbers_in(cells) > 1
     return rows
+
+
+def _fit(sample: list[list[str]], problem: Problem) -> tuple[bool, int, int]:
+    """Whether a header with our names appears, how many rows have the right width, and how many numbers there are."""
+    header = next((cells for cells in sample if _columns_by_name(cells, problem)), None)
+    width = len(header) if header else _width(problem)
+    return (
+        bool(header),
+        sum(len(cells) == width and _is_data(cells, problem) for cells in sample),
+        sum(map(_numbers_in, sample)),
+    )
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -72,6 +72,8 @@ class _Loop:
     ) -> None:
         self._progress, self._schedule, self._engine = beginning.progress, beginning.schedule, beginning.progress.engine
         self._pool, self._observer, self._journal, self._files = pool, observer, journal, files
+        for evaluation in beginning.history:  # a kill may have come between recording it and tidying its folder
+            pool.release(evaluation, evaluation is self._engine.best)
 
     def run(self, surrogate: Surrogate | None, signals: Signals) -> Result:
         progress, schedule = self._progress, self._schedule

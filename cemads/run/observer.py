@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from cemads.mads.stopping import StopReason
 
 if TYPE_CHECKING:
-    from cemads.mads import Engine
+    from cemads.mads.engine import Engine
     from cemads.params import Settings
     from cemads.problem import Evaluation
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from cemads.errors import ParameterError
-from cemads.mads import Engine
+from cemads.mads.engine import Engine
 from cemads.mads.stopping import StopReason
 from cemads.records.journal import described
 from cemads.run.observer import Progress

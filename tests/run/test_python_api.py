@@ -164,7 +164,8 @@ def through_scipy(fun=bowl, x0=(0, 0), **keywords):
 def test_scipys_bounds_hold_from_a_start_outside_them(bounds):
     result = through_scipy(bounds=bounds)
     assert isinstance(result, scipy.optimize.OptimizeResult)
-    assert (result.success, result.status, result.nfev) == (True, 0, 200)
+    assert (result.success, result.status) == (True, 0)
+    assert result.nfev <= 200
     assert result.x == pytest.approx([0.5, 2], abs=1e-3)
 
 

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,9 +10,7 @@ import pytest
 import cemads
 from cemads.records.stored import read_run
 
-STORED = Path(__file__).parent / "stored" / "version-1"
-
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*is torn")
 
 
 def contents(folder):
@@ -29,6 +26,7 @@ def history(folder):
     "parallel", [{}, {"workers": 3}, {"bb_max_block_size": 4}], ids=["serial", "workers", "blocks"]
 )
 def test_a_crash_and_a_raised_budget_give_the_unbroken_history(function, tmp_path, preset, parallel):
+    parallel = parallel | {"ce_samples": 40}
     function.minimize(out=tmp_path / "unbroken", max_bb_eval=60, preset=preset, **parallel)
     function.calls, function.crash_at = [], 14
     with pytest.raises(ZeroDivisionError):
@@ -120,7 +118,6 @@ def test_a_deleted_line_costs_only_itself(function, tmp_path):
     assert len(function.calls) == 31
 
 
-@pytest.mark.filterwarnings("ignore:.*is torn")
 def test_a_journal_cut_anywhere_resumes_to_the_same_history(function, tmp_path):
     function.minimize(out=tmp_path, max_bb_eval=12)
     journal, unbroken = (tmp_path / "journal.jsonl").read_bytes(), history(tmp_path)

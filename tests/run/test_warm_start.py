@@ -172,24 +172,10 @@ def test_nomad_4_and_cemads_take_turns_on_one_cache(function, tmp_path):
     assert len({*function.calls, *theirs}) == 60
 
 
-WORDS = st.sampled_from(
-    [
-        *'()\n\n\n  ,;\t"#\0',
-        "1",
-        "-2.5",
-        "1e999",
-        "nan",
-        "1,5",
-        "span",
-        "alloy",
-        "café",
-        "stress",
-        "steel",
-        "f",
-        "( 1 1 )",
-    ]
-    + ["BB_EVAL_OK", "BB_EVAL_FAILED", "EVAL_", "CACHE_HITS", "BB_OUTPUT_TYPE", "OBJ", "1 1 1 1\n", "1,1,1,1\n"]
-)
+SIGNS = '()\n\n\n  ,;\t"#\0'
+NUMBERS = "1", "-2.5", "1e999", "nan", "1,5", "( 1 1 )", "1 1 1 1\n", "1,1,1,1\n"
+NAMES = "span", "alloy", "café", "stress", "steel", "f", "BB_EVAL_OK", "EVAL_FAILED", "BB_OUTPUT_TYPE", "OBJ"
+WORDS = st.sampled_from([*SIGNS, *NUMBERS, *NAMES])
 
 
 @given(text=st.text() | st.lists(WORDS, max_size=30).map("".join), named=st.booleans())

@@ -1,0 +1,72 @@
+"""A run folder of each format version, which every later release must open. Never regenerate one: add another."""
+
+import contextlib
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cemads import ParameterError
+from cemads.records.stored import read_run
+
+STORED = Path(__file__).parent / "stored" / "version-1"
+LINES = (STORED / "journal.jsonl").read_bytes().splitlines(keepends=True)
+
+
+def test_version_1_is_read():
+    run = read_run(STORED)
+    assert [variable.name for variable in run.problem.variables] == ["x0", "x1"]
+    assert (len(run.evaluations), len(run.known), len(run.starts), run.paid) == (24, 1, 2, 12)
+    assert (run.stop_reason, run.live, run.settings["seed"]) == ("max_bb_eval", False, 1)
+    assert run.evaluations[0].outputs.tolist() == [5, -2]
+    assert [(e.trial.number, e.failure.kind) for e in run.evaluations if e.failure] == [(3, "exit")]
+    assert any(evaluation.trial.distribution for evaluation in run.evaluations)
+    assert run.surrogate
+
+
+def test_version_1_is_resumed_and_reported(project, cemads):
+    shutil.copytree(STORED, project.folder / "run")
+    cemads("status", "run")
+    result = project.run("--out", "run", "--resume")
+    assert (result["evaluations"], result["failures"], len(project.lines("calls.log"))) == (30, 1, 6)
+    assert result["f"] <= json.loads((STORED / "result.json").read_text())["f"]
+    assert project.lines("run/history.txt")[:24] == (STORED / "history.txt").read_text().splitlines()
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("journal")
+
+    def read(lines):
+        (folder / "journal.jsonl").write_bytes(b"".join(lines))
+        with contextlib.suppress(ParameterError):
+            run = read_run(folder)
+            for evaluation in run.evaluations:
+                assert len(run.problem.score(evaluation.outputs)) == 3
+                assert evaluation.trial.x.shape == (2,)
+
+    return read
+
+
+@given(place=st.integers(0, len(LINES) - 1), cut=st.integers(0, 200), noise=st.binary() | st.just(b"[" * 100_000))
+def test_any_bytes_give_a_run_or_our_own_error(read, place, cut, noise):
+    read([*LINES[:place], LINES[place][:cut] + noise, *LINES[place + 1 :]])
+
+
+@pytest.mark.parametrize("value", [None, True, -1, 10**400, "nan", "word", [], [[1, 2]], [1, "word"], {"kind": 1}])
+def test_any_value_under_any_key_gives_a_run_or_our_own_error(read, value):
+    def changed(entry):
+        items = entry.items() if isinstance(entry, dict) else enumerate(entry[:1]) if isinstance(entry, list) else ()
+        for key, item in items:
+            for replacement in value, *changed(item):
+                copy = entry.copy()
+                copy[key] = replacement
+                yield copy
+
+    kinds = {(entry.get("event"), *entry): entry for entry in map(json.loads, LINES[1:])}
+    for entry in kinds.values():
+        for spoilt in changed(entry):
+            read([*LINES[:2], json.dumps(spoilt).encode() + b"\n", *LINES[2:8]])
