@@ -14,13 +14,12 @@ from cemads.params.commands import make_programs
 from cemads.params.declared import DECLARED
 from cemads.params.declared.problem import Definition
 from cemads.params.definition import find_dimension, make_outputs, make_variables
-from cemads.params.folder import check_placeholders, make_copies, make_templates
+from cemads.params.folder import resolve_folder
 from cemads.params.given import Context, Refusal
-from cemads.params.named import label
 from cemads.params.paths import enter_problem_dir, resolve_paths
+from cemads.params.placeholders import check_blocks, check_placeholders
 from cemads.params.presets import presets
 from cemads.params.settings import Settings
-from cemads.params.template import INPUT
 from cemads.problem import Output, Problem, Role, Variable
 
 _DEFINITION = [field.name for field in fields(Definition)]
@@ -52,7 +51,9 @@ def build_settings(plain: Values, context: Context, source: Path | None = None) 
     _resolve_sizes(values, variables, context)
     _resolve_surrogate(values, context)
     _resolve_programs(values, len(given.outputs or outputs) if outputs_known else 0, context)
-    _resolve_folder(values, given, variables, context)
+    all_found = resolve_folder(values, context)
+    check_placeholders(values, variables, list(given.variables or ()), context, all_found=all_found)
+    check_blocks(values, readings, context)
     resolve_paths(values, source, context)
     _check_algorithm(values, outputs if outputs_known else None, context)
     if "cluster" in values:
@@ -141,35 +142,6 @@ def _resolve_programs(values: Values, outputs: int, context: Context) -> None:
         if (command := values.pop(name, ())) and outputs:
             with context.checking(context.key(name)):
                 values[name] = make_programs(command, outputs, context.key(name), context)
-
-
-def _resolve_folder(values: Values, given: Definition, variables: Sequence[Variable], context: Context) -> None:
-    before = len(context.mistakes)
-    for name, make in ("templates", make_templates), ("copy", make_copies):
-        if files := values.pop(name, ()):
-            with context.checking(context.key(name)):
-                values[name] = make(files, context.key(name), context)
-    templates, programs = values.get("templates", ()), values.get("bb_exe", ())
-    all_read = len(context.mistakes) == before and bool(templates) == bool(context.entries.get("templates"))
-    if not variables or not (templates or programs):
-        return
-    used = check_placeholders(variables, templates, (*programs, *values.get("surrogate_exe", ())), context)
-    if not (templates or used):
-        return
-    if values.get("bb_max_block_size", 1) > 1 and (templates or used != {INPUT}):
-        context.refuse(context.key("bb_max_block_size"), "templates and placeholders hold one point. Remove it.")
-    if all_read and INPUT not in used:
-        _check_all_used(variables, list(given.variables or ()), used, context)
-
-
-def _check_all_used(variables: Sequence[Variable], names: list[str], used: set[str], context: Context) -> None:
-    for index, variable in enumerate(variables):
-        if variable.name not in used and variable.reach[0] < variable.reach[1]:
-            context.refuse(
-                label("variables", names[index]) if names else context.key("templates" if not used else "bb_exe"),
-                f"{variable.name} is not used by any template or by bb_exe, so the simulator would never see it. "
-                f"Write {{{{{variable.name}}}}} where it belongs, or remove the variable.",
-            )
 
 
 def _check_algorithm(values: Values, outputs: Sequence[Output] | None, context: Context) -> None:

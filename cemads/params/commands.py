@@ -15,6 +15,7 @@ from cemads.params.template import PLACEHOLDER
 from cemads.text import plain_signs
 
 _LONGEST = 128 * 1024  # what Linux allows for one argument
+_SHELL_SIGN = re.compile(r"\$?(?:[12&]?>>?[^\s<>]*|<[^\s<>]*|\|\|?|&&|;)")
 _TYPOGRAPHIC = re.compile(r"(?<!\S)(?:\$?[\u2010-\u2014\u2212]+|[“„‘][^“”‘’]*[”“’](?!\S))|\u00a0")
 
 
@@ -53,6 +54,9 @@ COMMAND = Kind("a command, or a list of its words", _read)
 
 def make_programs(command: tuple[Any, ...], outputs: int, key: str, context: Context) -> tuple[Program, ...]:
     if isinstance(command[0], str):
+        if signs := [word for word in command if _SHELL_SIGN.fullmatch(word)]:
+            remedy = "Give stdin: FILE" if "<" in signs[0] else "Put the command line in a script, or under sh -c"
+            context.warn(key, f"there is no shell, so the program receives {signs[0]} as an argument. {remedy}.")
         return (Program(command, outputs),)
     quoted = f'If they are one command, put it in quotes: "{" ".join(itertools.chain(*command))[:100]}".'
     if len(command) != outputs:

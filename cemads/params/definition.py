@@ -110,14 +110,17 @@ def _plain_variables(given: Definition, context: Context) -> list[Variable]:
         try:
             variable = typed_variable(f"x{index}", letter or "R", lower, upper, step)
             name = "fixed_variable"
-            value = _starting_value(given, index) if fixed == AT_START else fixed
+            value = _starting_value(given, index, context) if fixed == AT_START else fixed
             variables.append(variable if value is None else fixed_at(variable, value))
         except Refusal as refusal:
             context.refuse(context.key(name), str(refusal))
     return variables
 
 
-def _starting_value(given: Definition, index: int) -> float:
+def _starting_value(given: Definition, index: int, context: Context) -> float | None:
+    """None where it cannot be known yet: see `fix_at_best_known`, or else x0 has a mistake of its own."""
+    if not given.x0 and context.entries.keys() & {"x0", "cache_file", "warm_start"}:
+        return None
     values = {point[index] for point in given.x0}
     if len(values) != 1 or (value := values.pop()) is None:
         raise Refusal(f"variable {index} is to keep its starting value, but x0 gives no single one. Give the value.")
@@ -134,7 +137,7 @@ def _start(point: Point, variables: list[Variable], given: Definition, which: st
         elif value is None and variable.lower == variable.upper:
             value = variable.lower
         if value is None:
-            raise Refusal(f"{which}the variable of index {index} has no value. Give a number for each variable.")
+            raise Refusal(f"{which}the variable of index {index} has no value. Give all {len(variables)}, in brackets.")
         try:
             values.append(allowed_value(variable, value))
         except Refusal as refusal:

@@ -73,6 +73,7 @@ class Context:
     entries: dict[str, Entry] = field(default_factory=dict)  # by declared name
     mistakes: list[tuple[Place, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # the warnings that may explain a mistake
 
     def key(self, name: str) -> str:
         """A parameter's name as the user spelled it, with its place."""
@@ -88,6 +89,12 @@ class Context:
         place = getattr(key, "place", None)
         self.warnings.append(": ".join(str(part) for part in (place, key, message) if part))
 
+    def doubt(self, place: Place, message: str) -> None:
+        """Warn of a reading that may not be what the user meant."""
+        if len(self.doubts) < 3:
+            self.doubts.append(f"{place}: {message}")
+            self.warnings.append(self.doubts[-1])
+
     @contextmanager
     def checking(self, key: str) -> Iterator[None]:
         """Note a refusal under the key and go on, so that all mistakes are reported together."""
@@ -101,10 +108,9 @@ class Context:
             return
         ordered = sorted(dict.fromkeys(self.mistakes), key=lambda mistake: (not mistake[0].line, mistake[0].line))
         lines = [_printable(f"{place}: {message}" if place.source else message) for place, message in ordered]
-        if len(lines) == 1:
-            raise ParameterError(lines[0])
         count = f"the first {len(lines)}" if len(self.mistakes) >= MOST_MISTAKES else len(lines)
-        raise ParameterError("\n  ".join([f"{count} mistakes in the parameters:", *lines]))
+        heading = [f"{count} mistakes in the parameters:"] if len(lines) > 1 else []
+        raise ParameterError("\n  ".join([*heading, *lines, *(f"Note: {doubt}." for doubt in self.doubts)]))
 
 
 def _printable(text: str) -> str:

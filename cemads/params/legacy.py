@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cemads.params.given import Context, Entry, Line, Refusal, is_list, items_of, normal_name, shown, words_of
 from cemads.params.kinds import BOOLEAN, FRACTION, as_text, choice
@@ -16,7 +15,13 @@ Implied = dict[str, Any]  # values by declared name; what the user gave under th
 
 # In NOMAD 3, a negative number in one of these is no limit.
 _LIMITS = re.compile(r"max_(?!consecutive_failures)\w+|eval_surrogate_cost")
+_COMMON_FIELD = re.compile(r"(%[\d.]*[a-z]?)?(bbe|eval|time|obj|cons_h|sol|bbo)", re.IGNORECASE)
 _DISABLED = choice("models", "eval_sort")
+
+
+class Translation(NamedTuple):
+    targets: tuple[str, ...]  # the parameters that it may set
+    imply: Callable[[Entry, Entries, Context], Implied]
 
 
 def _wants_models(entry: Entry, context: Context) -> bool:
@@ -68,7 +73,7 @@ def _sgte_eval_sort(entry: Entry, entries: Entries, context: Context) -> Implied
 def _sgte_exe(entry: Entry, entries: Entries, _: Context) -> Implied:
     """`SGTE_EXE surrogate`, or a line `SGTE_EXE blackbox surrogate` for each executable."""
     lines = items_of(entry.value)
-    if not all(isinstance(line, Line) and len(line.words) == 2 for line in lines):
+    if not lines or not all(isinstance(line, Line) and len(line.words) == 2 for line in lines):
         if len(lines) > 1 and isinstance(lines[0], Line):
             raise Refusal("it is given twice. Keep one line, or name the blackbox before the surrogate on each.")
         return {"surrogate_exe": entry.value}
@@ -112,17 +117,17 @@ def _parallel_variant(count: str) -> Callable[[Entry, Entries, Context], Implied
 
 
 # Where two of them imply the same parameter, the earlier one wins.
-TRANSLATED: dict[str, tuple[str, Callable[[Entry, Entries, Context], Implied]]] = {
-    "random_eval_sort": ("eval_queue_sort", _random_eval_sort),
-    "disable": ("quad_model_search, direction_type, eval_queue_sort", _disable),
-    "model_eval_sort": ("eval_queue_sort", _model_eval_sort),
-    "sgte_eval_sort": ("eval_queue_sort", _sgte_eval_sort),
-    "sgte_exe": ("surrogate_exe", _sgte_exe),
-    "model_search": ("quad_model_search", _model_search),
-    "sgtelib_model_search": ("quad_model_search", _sgtelib_model_search),
-    "vns_search": ("vns_mads_search, vns_mads_search_trigger", _vns_search),
-    "psd_mads_optimization": ("workers", _parallel_variant("psd_mads_nb_subproblem")),
-    "coop_mads_optimization": ("workers", _parallel_variant("coop_mads_nb_problem")),
+TRANSLATED = {
+    "random_eval_sort": Translation(("eval_queue_sort",), _random_eval_sort),
+    "disable": Translation(("quad_model_search", "direction_type", "eval_queue_sort"), _disable),
+    "model_eval_sort": Translation(("eval_queue_sort",), _model_eval_sort),
+    "sgte_eval_sort": Translation(("eval_queue_sort",), _sgte_eval_sort),
+    "sgte_exe": Translation(("surrogate_exe",), _sgte_exe),
+    "model_search": Translation(("quad_model_search",), _model_search),
+    "sgtelib_model_search": Translation(("quad_model_search",), _sgtelib_model_search),
+    "vns_search": Translation(("vns_mads_search", "vns_mads_search_trigger"), _vns_search),
+    "psd_mads_optimization": Translation(("workers",), _parallel_variant("psd_mads_nb_subproblem")),
+    "coop_mads_optimization": Translation(("workers",), _parallel_variant("coop_mads_nb_problem")),
 }
 REPEATABLE = ("disable", "model_search", "sgte_exe")
 
@@ -130,10 +135,10 @@ REPEATABLE = ("disable", "model_search", "sgte_exe")
 def translate(entries: Entries, context: Context, *, nomad: bool) -> Entries:
     """The same entries without the translated keywords."""
     implied: Entries = {}
-    for name, (_, translation) in TRANSLATED.items():
+    for name, translation in TRANSLATED.items():
         if name in entries and entries[name].value is not None:
             with context.checking(entries[name].key):
-                for target, value in translation(entries[name], entries, context).items():
+                for target, value in translation.imply(entries[name], entries, context).items():
                     implied.setdefault(target, Entry(entries[name].key, value))
     _split_stats_file(entries)
     for name, (key, value) in entries.items():
@@ -147,11 +152,11 @@ def translate(entries: Entries, context: Context, *, nomad: bool) -> Entries:
 
 
 def _split_stats_file(entries: Entries) -> None:
-    """NOMAD gives the fields after the path. Elsewhere a text is split only if it cannot be one path with blanks."""
+    """NOMAD gives the fields after the path. Elsewhere a text may be one path with blanks, unless a field shows."""
     key, value = entries.get("stats_file", Entry("", None))
     words = words_of(value)
-    if len(words) > 1 and (is_list(value) or isinstance(value, Line) or Path(words[0]).suffix or words[1].isupper()):
+    is_split = is_list(value) or isinstance(value, Line) or any(map(_COMMON_FIELD.fullmatch, words[1:]))
+    if words and is_split:
         entries["stats_file"] = Entry(key, words[0])
-        entries.setdefault("stats_fields", Entry(key, words[1:]))
-    elif is_list(value) and words:
-        entries["stats_file"] = Entry(key, words[0])
+        if words[1:]:
+            entries.setdefault("stats_fields", Entry(key, words[1:]))

@@ -9,6 +9,7 @@ from typing import Any
 
 from cemads.params import limits
 from cemads.params.build import build_settings, read_values
+from cemads.params.fixing import fix_at_best_known
 from cemads.params.given import Context, Entry, Place, Refusal, Text, normal_name, shown
 from cemads.params.legacy import Entries
 from cemads.params.nomad_syntax import read_nomad
@@ -20,6 +21,8 @@ from cemads.text import read_text
 
 _NOMAD_HABITS = {"add_seed_to_file_names": True, "working_dir": LAUNCH}
 _SET = Place("--set")
+_PLAIN_WORD = re.compile(r"[^\W\d_]+[,.]?")
+_VALUE = re.compile(r"""[-+.\d(\[*"'=]|(yes|no|true|false)$|\w+\.\w""", re.IGNORECASE)
 _FIRST_LINE = re.compile(r"^[ \t]*+[^#%\s].*", re.MULTILINE)
 
 
@@ -27,12 +30,13 @@ def make_settings(parameters: Mapping[str, Any]) -> Settings:
     """Settings from Python keywords. None stands for a parameter's default, and no `bb_exe` is needed."""
     context = Context()
     settle(gather((Entry(str(key), value) for key, value in parameters.items()), context), context)
-    return build_settings(read_values(context), context)
+    values = read_values(context)
+    return fix_at_best_known(build_settings(values, context), values)
 
 
 def load_settings(path: str | Path, overrides: Sequence[str] = ()) -> Settings:
     """Settings from a YAML or NOMAD file, and from overrides written KEY=VALUE."""
-    return load(Path(path), overrides)[0]
+    return fix_at_best_known(*load(Path(path), overrides))
 
 
 def load(path: Path, overrides: Sequence[str]) -> tuple[Settings, dict[str, Any]]:
@@ -67,20 +71,20 @@ def _file_entries(text: str, nomad: bool, context: Context) -> Entries:
 def _without_title(text: str, nomad: bool, context: Context) -> str:
     """Pass over a first line that is plainly prose, with a warning. What may be a misspelt parameter stays."""
     match = _FIRST_LINE.search(text)
-    if not match or len(match[0]) > 200:
-        return text
-    words = match[0].partition("#")[0].split()
-    is_prose = re.fullmatch(r"[^\W\d_]+[,.]?", words[0]) and (nomad or not re.search(r":(\s|$)", match[0]))
-    has_a_value = len(words) > 1 and (words[0].isupper() or len(words) == 2) and _looks_like_a_value(words[1])
-    if not is_prose or has_a_value or len(words) < 2 or is_known(declared_name(words[0])) or nearest_known(words[0]):
+    if not match or not _is_prose(match[0].partition("#")[0], nomad):
         return text
     line = text.count("\n", 0, match.start()) + 1
-    context.warn("", f"{context.source}, line {line}: {shown(match[0].strip())} is taken as a title")
+    context.doubt(Place(context.source, line), f"{shown(match[0].strip())} is taken as a title")
     return text[: match.start()] + text[match.end() :]
 
 
-def _looks_like_a_value(word: str) -> bool:
-    return re.match(r"(?i)[-+.\d(\[*\"']|(yes|no|true|false)$|\w+\.\w", word) is not None
+def _is_prose(line: str, nomad: bool) -> bool:
+    first, *rest = line.split()
+    if len(line) > 200 or not rest or not _PLAIN_WORD.fullmatch(first) or (not nomad and re.search(r":(\s|$)", line)):
+        return False
+    like_a_keyword = first.isupper() and not (len(rest) > 1 and all(map(str.isalpha, rest)))
+    like_a_setting = like_a_keyword or _VALUE.match(rest[0])
+    return not (like_a_setting or is_known(declared_name(first)) or nearest_known(first))
 
 
 def _override(entries: Entries, override: str, nomad: bool, context: Context) -> None:
@@ -93,8 +97,7 @@ def _override(entries: Entries, override: str, nomad: bool, context: Context) ->
     with context.checking(Text(dotted, _SET)):
         value = _override_value(text)
         if inner:
-            key, whole = entries.get(declared_name(key), Entry(key, None))
-            value = _replaced(whole, inner, value)
+            value = _replaced(entries.get(declared_name(key), Entry(key, None)).value, inner, value)
         entries.update(gather([Entry(key, value)], context, nomad=nomad))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from cemads.params import limits
 from cemads.params.choices import SEVERAL_OBJECTIVES
-from cemads.params.folder import inside_folder
+from cemads.params.folder import FOLDER_PATH
 from cemads.params.given import Context, Refusal, is_list, items_of, placed, shown
 from cemads.params.kinds import BOOLEAN, FINITE, NOT_NEGATIVE, WORD, Kind, as_float, as_text, choice, real, record
 from cemads.params.shapes import Reading
@@ -76,7 +76,7 @@ _OUTPUT_KEYS = {
     "pattern": Kind("a regular expression", _pattern),
     "key": WORD,
     "json": WORD,  # the same as key
-    "file": Kind("a path", lambda value, _: inside_folder(value)),
+    "file": FOLDER_PATH,
 }
 
 
@@ -113,7 +113,8 @@ def named_variable(name: str, keys: Mapping[str, Any]) -> tuple[Variable, float]
     if "fixed" in keys:
         value = _value(variable, "fixed", keys["fixed"])
         if variable.values:
-            variable = Variable(variable.name, values=(variable.plain(value),))  # type: ignore[arg-type]
+            place = int(variable.encode(value))
+            variable = Variable(variable.name, values=variable.values[place : place + 1])
             return variable, variable.reach[0]
         return fixed_at(variable, value), value
     return variable, _value(variable, "start", keys["start"]) if "start" in keys else _middle(variable)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from cemads.params.declared import ALIASES, DECLARED
-from cemads.params.given import Context, Entry, Line, Repeated, normal_name, suggestion
+from cemads.params.given import Context, Entry, Line, Repeated, Text, normal_name, suggestion
 from cemads.params.kinds import BOOLEAN
 from cemads.params.legacy import REPEATABLE, TRANSLATED, Entries, translate
 from cemads.params.unsupported import FEATURES, SWITCHES, is_unsupported, judge_unsupported
@@ -58,9 +58,9 @@ def gather(written: Iterable[Entry], context: Context, *, nomad: bool = False) -
             lines.append(value)
             entries[name] = Entry(first.key, lines)
         elif name in DECLARED or name in TRANSLATED:
-            first = entries[name]
-            line = getattr(first.key, "place", None) and first.key.place.line  # type: ignore[attr-defined]
-            context.refuse(key, f"it is given twice, first as {first.key}{f' on line {line}' * bool(line)}. Keep one.")
+            earlier = entries[name].key
+            where = f" on line {earlier.place.line}" if isinstance(earlier, Text) else ""
+            context.refuse(key, f"it is given twice, first as {earlier}{where}. Keep one.")
     return translate(entries, context, nomad=nomad)
 
 

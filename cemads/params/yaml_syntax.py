@@ -7,6 +7,7 @@ and neither nesting nor aliases can exhaust the machine.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import yaml
@@ -25,6 +26,7 @@ _UNTIDY = re.compile(
     r"|^(?P<indent>[ ]{0,100})[\u2013\u2014\u2212](?=[ ])",
     re.MULTILINE,
 )
+_SPLIT = re.compile(r"[-+\u2212]?\d{1,20},\d{1,20}")
 _HINTS = {
     "escape": "Put a pattern or a Windows path in single quotes, where a backslash is itself.",
     "alias": "A value that begins with * needs quotes.",
@@ -42,7 +44,7 @@ class _Node(NamedTuple):
 
 class _Builder:
     def __init__(self, text: str, start: Place, context: Context) -> None:
-        self.events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        self.events: Iterator[Any] = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self.start, self.context = start, context
         self.anchors: dict[str, _Node] = {}
         self.aliased = 0
@@ -67,7 +69,7 @@ class _Builder:
     def node(self, event: Any, depth: int) -> _Node:
         self.move_to(event.start_mark)
         if isinstance(event, yaml.AliasEvent):
-            return self.alias(event.anchor, depth)
+            return self.alias(str(event.anchor), depth)
         if event.tag and event.tag not in _TAGS:
             raise self.refusal(f"the tag {shown(event.tag)} has no meaning here. Remove it, or quote the value.")
         if isinstance(event, yaml.ScalarEvent):
@@ -95,13 +97,32 @@ class _Builder:
 
     def collection(self, start: Any, depth: int) -> _Node:
         self.check_depth(depth + 1)
-        items, size, height = [], 1, 0
+        items, gaps, end, size, height = [], [], 0, 1, 0
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             child = self.node(event, depth + 1)
             items.append(child.value)
+            gaps.append(event.start_mark.index - end)
+            end = event.end_mark.index
             size, height = size + child.size, max(height, child.height)
-        value = self.mapping(items) if isinstance(start, yaml.MappingStartEvent) else list(map(_or_null, items))
-        return _Node(value, size, height + 1)
+        if isinstance(start, yaml.MappingStartEvent):
+            return _Node(self.mapping(items), size, height + 1)
+        self.doubt_commas(items, gaps[1:])
+        return _Node(list(map(_or_null, items)), size, height + 1)
+
+    def doubt_commas(self, items: list[Any], gaps: list[int]) -> None:
+        """`[1,5, 2,5]` is valid YAML, but hardly meant as four numbers."""
+        if set(gaps) == {1}:
+            return
+        for before, after, gap in zip(items, items[1:], gaps, strict=False):
+            if (
+                gap == 1
+                and isinstance(before, Text)
+                and isinstance(after, Text)
+                and _SPLIT.fullmatch(f"{before},{after}")
+            ):
+                message = f"{before},{after} is read as two values. If its comma is a decimal comma, write a point"
+                self.context.doubt(before.place, message)
+                return
 
     def mapping(self, items: list[Any]) -> dict[Text, Any]:
         merged: dict[Text, Any] = {}
@@ -143,6 +164,8 @@ def _read(text: str, start: Place, context: Context) -> Any:
         return builder.document()
     except yaml.YAMLError as error:
         cause = " ".join(filter(None, (getattr(error, key, None) for key in ("context", "problem", "reason"))))
+        if "nesting depth" in cause:  # libyaml looks ahead, and may reach a limit of its own first
+            builder.check_depth(limits.NESTING + 1)
         mark = getattr(error, "context_mark", None) if "block" not in cause else None
         if mark := mark or getattr(error, "problem_mark", None):
             builder.move_to(mark)

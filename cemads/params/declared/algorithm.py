@@ -48,7 +48,10 @@ class Searches:
     nm_search: Annotated[bool, Parameter(BOOLEAN, "Search with Nelder-Mead steps.")] = True
     speculative_search: Annotated[bool, Parameter(BOOLEAN, "After a success, try further in its direction.")] = True
     lh_search: Annotated[
-        tuple[int, int], Parameter(PAIR, "Latin-hypercube points at the start, and at each iteration.")
+        tuple[int, int],
+        Parameter(
+            PAIR, "Latin-hypercube points at the start, and at each iteration.", default="[0, 0]; [2n, 2n] in lh-mads"
+        ),
     ] = (0, 0)
     opportunistic_lh: Annotated[bool, Parameter(BOOLEAN, "End a Latin-hypercube sample at its first success.")] = False
     vns_mads_search: Annotated[

@@ -34,7 +34,8 @@ class Definition:
         Parameter(
             FIXED,
             "Variables that keep one value, which the blackbox still receives. An index, a range such as 0-3, or "
-            "x0 in the list keeps the starting value.",
+            "x0 in the list keeps the starting value; without x0, that is the best point's in cache_file or "
+            "warm_start.",
         ),
     ] = None
     bb_output_type: Annotated[

@@ -8,7 +8,7 @@ from cemads.params.choices import DEGREE
 from cemads.params.cluster import CLUSTER
 from cemads.params.commands import COMMAND
 from cemads.params.declared.parameter import Parameter
-from cemads.params.folder import FOLDER_FILES
+from cemads.params.folder import FOLDER_FILES, FOLDER_PATH
 from cemads.params.kinds import BOOLEAN, DURATION, FIELDS, PATH, PATHS, WORKERS, choice, integer, limit
 from cemads.params.shapes import Cluster, Copy, Program
 from cemads.params.template import Template
@@ -33,6 +33,14 @@ class Blackbox:
     copy: Annotated[
         tuple[Copy, ...], Parameter(FOLDER_FILES, "Files and folders copied to each evaluation's folder as they are.")
     ] = ()
+    stdin: Annotated[
+        str | None,
+        Parameter(
+            FOLDER_PATH,
+            "The file of the evaluation's folder that the simulator reads on its standard input. Unless it is among "
+            "the copies, it is a template.",
+        ),
+    ] = None
     eval_timeout: Annotated[
         float | None, Parameter(DURATION, "An evaluation that takes longer is ended, and fails.")
     ] = None

@@ -1,0 +1,65 @@
+"""Writing parameters as YAML that gives the same run."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+import yaml
+
+from cemads.params.declared import DECLARED
+from cemads.text import parse_number
+
+_ONE_FOR_ALL = re.compile(r".*_(bound|mesh_size|frame_size)|bb_input_type|granularity|scaling")
+_BARE_WORD = re.compile(r"[\w$@%+=,./-]+", re.ASCII)
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
+    needs_quotes = parse_number(text) is not None or not text.isascii()
+    return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style="'" if needs_quotes else None)
+
+
+def _represent_float(dumper: yaml.SafeDumper, number: float) -> yaml.Node:
+    is_short_and_whole = number.is_integer() and abs(number) < 1e9 and repr(number) != "-0.0"
+    return dumper.represent_int(int(number)) if is_short_and_whole else dumper.represent_float(number)
+
+
+_Dumper.add_representer(str, _represent_text)
+_Dumper.add_multi_representer(str, _represent_text)
+_Dumper.add_representer(float, _represent_float)
+
+
+def to_yaml(values: dict[str, Any], dimension: int) -> str:
+    """The plain values of `load`, by topic. Files of numbers have been read, so their numbers are written."""
+    values = {"dimension": dimension} | values
+    topics: dict[str, str] = {}
+    for name, declared in DECLARED.items():
+        if name in values:
+            topics[declared.topic] = topics.get(declared.topic, "") + _entry(name, _short(name, values[name]))
+    return "\n".join(topics.values())
+
+
+def _entry(name: str, value: Any) -> str:
+    flow = None if isinstance(value, list | dict) else False
+    return yaml.dump(
+        {name: value}, Dumper=_Dumper, default_flow_style=flow, sort_keys=False, allow_unicode=True, width=math.inf
+    )
+
+
+def _short(name: str, value: Any) -> Any:
+    """The form that a person would write."""
+    if name.endswith("_bound"):
+        value = [None if bound is None or math.isinf(bound) else bound for bound in value]
+    if (_ONE_FOR_ALL.fullmatch(name) and len(set(value)) == 1) or (name == "x0" and len(value) == 1):
+        return value[0]
+    if name.endswith("_exe") and all(isinstance(word, str) and _BARE_WORD.fullmatch(word) for word in value):
+        return " ".join(value)
+    if name in ("display_stats", "stats_fields") and all(word.split() == [word] for word in value):
+        return " ".join(value) or []
+    return [value] if name == "stats_file" and " " in value else value

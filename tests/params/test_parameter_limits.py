@@ -1,0 +1,104 @@
+"""The limits on input, and arbitrary text: settings or our own error, never another exception."""
+
+import contextlib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cemads.errors import ParameterError
+from cemads.params import make_settings
+from cemads.params.declared import ALIASES, DECLARED
+from cemads.params.legacy import TRANSLATED
+from cemads.text import decode, parse_number
+
+
+def test_the_size_of_a_file(read):
+    padding = "#" * (10**7 - len(read.YAML))
+    assert read.yaml(padding).seed == 0
+    assert "10 MB" in read.refusal(read.yaml, padding + "#")
+
+
+def test_nesting(read):
+    def nested(levels):
+        return f"cluster: {{type: pbs, extra: {'[' * (levels - 2)}{']' * (levels - 2)}}}"
+
+    assert read.yaml(nested(50)).cluster.queue == "pbs"
+    assert "50 levels" in read.refusal(read.yaml, nested(51))
+    assert "50 levels" in read.refusal(read.yaml, "x0: " + "[" * 10**6)
+    assert "50 levels" in read.refusal(read.nomad, "X0 " + "[" * 10**6)
+    assert "50 levels" in read.refusal(
+        read.yaml, "a0: &a0 []\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(60))
+    )
+
+
+def test_aliases_serve_but_do_not_explode(read):
+    text = "bb_exe: sim\nvariables:\n  a: &box {lower: 0, upper: 2}\n  b: *box\n  c: {<<: *box, upper: 4}"
+    assert read.file("p.yaml", text).starts[0].tolist() == [1, 1, 2]
+    bomb = "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" for i in range(12))
+    assert "aliases expand too far" in read.refusal(read.yaml, bomb)
+    assert "refers to nothing" in read.refusal(read.yaml, "x0: &a [*a]")
+
+
+def test_variables_and_outputs(read):
+    largest = make_settings({"x0": [0] * 1000, "bb_output_type": ["OBJ"] + ["PB"] * 9999}).problem
+    assert (len(largest.variables), len(largest.outputs)) == (1000, 10000)
+    for parameters in {"dimension": 10**9}, {"x0": [0] * 1001}, {"variables": {f"v{i}": {} for i in range(1001)}}:
+        assert "the limit is 1,000" in read.refusal(make_settings, parameters)
+    for parameters in {"bb_output_type": "OBJ" + " PB" * 10000}, {"outputs": {f"v{i}": {} for i in range(10001)}}:
+        assert "the limit is 10,000" in read.refusal(make_settings, {"x0": [0], **parameters})
+
+
+def test_a_flood_of_mistakes_is_cut_short(read):
+    message = read.refusal(read.nomad, "".join(f"KEY_{i} 1\n" for i in range(5000)))
+    assert message.startswith("the first 50 mistakes")
+
+
+KEYS = st.sampled_from([*DECLARED, *ALIASES, *TRANSLATED, "use_ibex", "epsilon"])
+PIECES = "( ) [ ] * - 0 1 2 -1 0-1 0.5 1e400 1e-400 1e308 r0.1 nan inf yes no OBJ PB I B ortho 2n models x0 ' \" # , : "
+PIECES += "{ } {{x0}} {{a:d}} . .. / ~ ~x $ a &a *a << ² “ ” − \\"
+WORDS = st.sampled_from(PIECES.split()) | st.text(max_size=4)
+LINES = st.lists(WORDS, max_size=6).map(" ".join)
+INNER = "a lower upper start type log values fixed granularity goal min max equals pattern file key from to tls address"
+VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | WORDS | LINES | st.binary(max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from([*INNER.split(), 0]), inner, max_size=3)
+    ),
+    max_leaves=8,
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(KEYS, LINES), max_size=4), st.sampled_from(["nomad", "yaml", "set"]))
+def test_any_words_after_any_key(read, pairs, syntax):
+    with contextlib.suppress(ParameterError):
+        if syntax == "set":
+            loaded = read.yaml("", *(f"{key}={line}" for key, line in pairs))
+        else:
+            colon = ":" if syntax == "yaml" else ""
+            loaded = getattr(read, syntax)("".join(f"{key}{colon} {line}\n" for key, line in pairs))
+        assert loaded.problem.variables
+
+
+@settings(max_examples=300)
+@given(st.dictionaries(KEYS, VALUES, max_size=3))
+def test_any_python_value(read, parameters):
+    with contextlib.suppress(ParameterError):
+        loaded = make_settings({"dimension": 2} | parameters)
+        for start in loaded.starts:
+            assert all(variable.allows(value) for variable, value in zip(loaded.problem.variables, start, strict=True))
+
+
+@given(st.binary() | st.text().map(str.encode), st.sampled_from(["p.txt", "p.yaml", "x0.txt"]))
+def test_any_bytes(read, data, name):
+    assert "\r" not in decode(data)
+    (read.folder / "x0.txt").write_bytes(data)
+    with contextlib.suppress(ParameterError):
+        assert (read.yaml("x0: x0.txt") if name == "x0.txt" else read.file(name, data)).starts
+
+
+@pytest.mark.parametrize("form", ["{!r}", "{:.17e}", "{:.17E}"])
+@given(st.floats(allow_nan=False))
+def test_numbers_read_back_exactly(form, number):
+    assert parse_number(form.format(number)) == number
