@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cemads.blackbox.command import needs_folder
-from cemads.blackbox.folder import remove, write_transcript
+from cemads.blackbox.folder import COMMAND_FILE, remove, write_transcript
 from cemads.blackbox.outcome import Outcome
 from cemads.blackbox.runner import SCRATCH_PREFIX
 
@@ -23,7 +23,7 @@ class Archive:
     """
 
     def __init__(self, settings: Settings, run_dir: Path) -> None:
-        self.work = run_dir / "work"
+        self.work = run_dir / "in-progress"
         self._failed, self._best = run_dir / "failed", run_dir / "best"
         self._has_folders = needs_folder(settings)
         self._room = settings.keep_failed - len(list(self._failed.glob("*")))
@@ -48,7 +48,8 @@ class Archive:
         self._room -= 1
         try:
             self._failed.mkdir(exist_ok=True)
-            remove(kept)
+            if _is_ours(kept):
+                remove(kept)
             if self._has_folders:
                 waiting.rename(kept)
             else:
@@ -64,8 +65,13 @@ class Archive:
         if best:
             former = self.work / f"{SCRATCH_PREFIX}former-{number}"
             with suppress(OSError):
-                self._best.rename(former)
-            with suppress(OSError):
+                if _is_ours(self._best):
+                    self._best.rename(former)
                 waiting.rename(self._best)
             remove(former)
         remove(waiting)
+
+
+def _is_ours(folder: Path) -> bool:
+    """The run folder may be one in which the user has a `best` or a `failed` of their own."""
+    return (folder / COMMAND_FILE).exists()

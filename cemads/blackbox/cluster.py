@@ -22,8 +22,7 @@ from cemads.errors import BlackboxError, CemadsError, ParameterError
 from cemads.problem import Trial
 
 if TYPE_CHECKING:
-    from cemads.params import Settings
-    from cemads.params.shapes import Cluster
+    from cemads.params import Cluster, Settings
 
 _CLASSES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 _LOOK_EVERY = 0.1  # seconds between looks at the connection

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
 from cemads.blackbox.program import check_program
-from cemads.params.template import INPUT, Values, fill, names_in
+from cemads.params.template import INPUT, PLACEHOLDER, Values, fill, names_in
 from cemads.problem import Trial, Variable
 
 if TYPE_CHECKING:
-    from cemads.params import Settings
-    from cemads.params.shapes import Program
+    from cemads.params import Program, Settings
+
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?([1-9][0-9]*)")  # in a format of Python's
 
 
 def needs_folder(settings: Settings) -> bool:
@@ -23,12 +25,14 @@ def needs_folder(settings: Settings) -> bool:
         settings.templates
         or settings.copy
         or any(reading.file for reading in settings.readings)
-        or any(_placeholders(program) - {INPUT} for program in settings.bb_exe)
+        or any(_placeholders(word, settings) - {INPUT} for program in settings.bb_exe for word in program.words)
     )
 
 
-def _placeholders(program: Program) -> set[str]:
-    return {name for word in program.words if not word.startswith("$") for name in names_in(word)}
+def _placeholders(word: str, settings: Settings) -> set[str]:
+    if word.startswith("$") or not (names := names_in(word)):
+        return set()
+    return names & {INPUT, *(variable.name for variable in settings.problem.variables)}
 
 
 class Command:
@@ -37,15 +41,16 @@ class Command:
     def __init__(self, program: Program, settings: Settings) -> None:
         self.outputs = program.outputs
         self._settings = settings
-        self._fillable = [place for place, word in enumerate(program.words) if word[:1] != "$" and names_in(word)]
+        self._fillable = [place for place, word in enumerate(program.words) if _placeholders(word, settings)]
         self._words = [
             word if place in self._fillable else self._resolve(word, is_program=place == 0)
             for place, word in enumerate(program.words)
         ]
         self.has_placeholders = bool(self._fillable)
         self._appends_input = not self._fillable and not settings.templates
-        names = _placeholders(program).union(*(template.names for template in settings.templates))
-        self.needs_point_file = self._appends_input or INPUT in names or not settings.bb_redirection
+        texts = [*(program.words[place] for place in self._fillable), *(deck.text for deck in settings.templates)]
+        asks_for_input = any(INPUT in names_in(text) for text in texts)
+        self.needs_point_file = self._appends_input or asks_for_input or not settings.bb_redirection
 
     def words(self, values: Values, point_file: Path | None) -> list[str]:
         words = self._words.copy()
@@ -100,6 +105,22 @@ def placeholder_values(settings: Settings, trial: Trial, point_file: Path | None
     pairs = zip(settings.problem.variables, _scaled(settings, trial), strict=True)
     values = {variable.name: (variable.plain(value), variable.text(value)) for variable, value in pairs}
     return {INPUT: (str(point_file), str(point_file))} | values
+
+
+def fixed_fields(settings: Settings) -> dict[str, int]:
+    """The templates' placeholders whose formats have a width, each with that width."""
+    names = {variable.name for variable in settings.problem.variables}
+    matches = (match for template in settings.templates for match in PLACEHOLDER.finditer(template.text))
+    return {m[0]: int(width[1]) for m in matches if m[1].strip() in names and (width := _WIDTH.match(m[2] or ""))}
+
+
+def overflows(fields: dict[str, int], values: Values) -> dict[str, str]:
+    """A warning for each value that is too wide for its field: a fixed-format reader would misread the line."""
+    return {
+        field: f"{field} became {text!r}, which is wider than its {width} columns and shifts the rest of its line."
+        for field, width in fields.items()
+        if len(text := fill(field, values)) > width
+    }
 
 
 def point_lines(settings: Settings, trials: Sequence[Trial]) -> str:

@@ -14,6 +14,8 @@ from cemads.params.template import Values
 if TYPE_CHECKING:
     from cemads.params import Settings
 
+COMMAND_FILE = "cemads.command"  # also the mark of a folder that is ours to replace
+
 
 def furnish(folder: Path, settings: Settings, values: Values, run_dir: Path) -> None:
     """Put the copies and the filled templates in an empty folder. No link is copied as one, so nothing leads out."""
@@ -42,7 +44,7 @@ def furnish(folder: Path, settings: Settings, values: Values, run_dir: Path) -> 
 def write_transcript(folder: Path, number: int, transcript: Transcript) -> None:
     """Add how the program was launched and what it printed, unless it has taken those names for its own files."""
     command = f"# evaluation {number}\n{transcript.command(Path(POINT_FILE))}\n"
-    files = {"command.txt": os.fsencode(command), "stdout.txt": transcript.stdout, "stderr.txt": transcript.stderr}
+    files = {COMMAND_FILE: os.fsencode(command), "stdout.txt": transcript.stdout, "stderr.txt": transcript.stderr}
     if transcript.point_file:
         files[POINT_FILE] = transcript.points.encode()
     for name, content in files.items():

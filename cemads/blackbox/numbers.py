@@ -83,7 +83,7 @@ class Layout:
         return answers if is_whole and len(answers) == points else None
 
     def _result_lines(self, text: str, verdicts: bool = False) -> list[str]:
-        """The lines of the best kind that there is: the right count of numbers, the same with text, too many numbers."""
+        """The lines of the best kind there is: the right count of numbers, the same with text, too many numbers."""
         exact: list[tuple[int, str]] = []
         worded: list[tuple[int, str]] = []
         longer: list[tuple[int, str]] = []

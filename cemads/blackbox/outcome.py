@@ -33,5 +33,9 @@ class Transcript(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Outcome:
     evaluation: Evaluation
-    transcript: Transcript  # of the last program that ran for it
+    transcripts: list[Transcript]  # one for each program that ran in the last attempt
     warnings: dict[str, str]  # by topic; a run shows one of each
+
+    @property
+    def transcript(self) -> Transcript:
+        return self.transcripts[-1]

@@ -42,7 +42,7 @@ class Workers(Protocol):
 @contextmanager
 def open_pool(
     settings: Settings, run_dir: Path, warn: Callable[[str], None], *, surrogate: bool = False
-) -> Iterator[Pool]:
+) -> Iterator[ProgramPool]:
     """A pool that runs the blackbox, or its surrogate. Leaving it ends every process, and their trials give nothing.
 
     `warn` receives each warning once, and the explanation of the first failure of each kind.
@@ -50,11 +50,11 @@ def open_pool(
     run_dir = run_dir.absolute()
     if surrogate:
         settings, run_dir = replace(settings, bb_exe=settings.surrogate_exe, cluster=None), run_dir / "surrogate"
-    with Archive(settings, run_dir) as archive, open_workers(settings, archive.work, warn) as workers:
-        yield _ExplainingPool(settings, workers, archive, warn, surrogate)
+    with Archive(settings, run_dir) as archive, _open_workers(settings, archive.work, warn) as workers:
+        yield ProgramPool(settings, workers, archive, warn, surrogate)
 
 
-def open_workers(settings: Settings, work: Path, warn: Callable[[str], None]) -> AbstractContextManager[Workers]:
+def _open_workers(settings: Settings, work: Path, warn: Callable[[str], None]) -> AbstractContextManager[Workers]:
     if settings.cluster is None:
         return open_threads(settings, work)
     from cemads.blackbox.cluster import open_cluster
@@ -62,8 +62,8 @@ def open_workers(settings: Settings, work: Path, warn: Callable[[str], None]) ->
     return open_cluster(settings, settings.cluster, work, warn)
 
 
-class _ExplainingPool:
-    """Keeps the evidence of failures, and tells the user of each kind of trouble once."""
+class ProgramPool:
+    """The pool for external programs. It keeps the evidence of failures, and reports each kind of trouble once."""
 
     def __init__(
         self, settings: Settings, workers: Workers, archive: Archive, warn: Callable[[str], None], surrogate: bool
@@ -76,12 +76,15 @@ class _ExplainingPool:
         self._workers.submit(trials)
 
     def collect(self, timeout: float | None) -> list[Evaluation]:
+        return [outcome.evaluation for outcome in self.collect_outcomes(timeout)]
+
+    def collect_outcomes(self, timeout: float | None) -> list[Outcome]:
         outcomes = self._workers.collect(timeout)
         for outcome in outcomes:
             self._review(outcome)
             if self._surrogate:
                 self.release(outcome.evaluation, best=False)
-        return [outcome.evaluation for outcome in outcomes]
+        return outcomes
 
     def release(self, evaluation: Evaluation, best: bool) -> None:
         self._archive.release(evaluation.trial.number, best)

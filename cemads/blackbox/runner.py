@@ -19,12 +19,12 @@ import numpy as np
 
 from cemads.blackbox import folder as folders
 from cemads.blackbox.capture import Capture
-from cemads.blackbox.command import Command, needs_folder, placeholder_values, point_lines
+from cemads.blackbox.command import Command, fixed_fields, needs_folder, overflows, placeholder_values, point_lines
 from cemads.blackbox.numbers import Answer
 from cemads.blackbox.outcome import POINT_FILE, Outcome, Transcript
 from cemads.blackbox.process import Launch, Launcher, open_launcher
 from cemads.blackbox.reading import Reader, answer_files
-from cemads.errors import CemadsError
+from cemads.errors import BlackboxError, CemadsError
 from cemads.params.template import Values
 from cemads.problem import Barrier, Evaluation, Failure, Trial
 
@@ -60,6 +60,9 @@ def _writing() -> Iterator[None]:
         yield
     except OSError as error:
         raise CemadsError(f"cannot prepare or keep an evaluation's files: {error}") from error
+    except UnicodeEncodeError as error:
+        unwritable = error.object[error.start : error.end]
+        raise BlackboxError(f"a template's encoding cannot hold {unwritable!r}. Save the template as UTF-8.") from error
 
 
 @dataclass
@@ -80,6 +83,7 @@ class _Reply:
     trial: Trial
     values: list[float] = field(default_factory=list)
     failure: Failure | None = None
+    transcripts: list[Transcript] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)
 
 
@@ -97,6 +101,7 @@ class Runner:
         self._needs_folder = needs_folder(settings)
         self._needs_point_file = any(command.needs_point_file for command in commands)
         self._needs_values = bool(settings.templates) or any(command.has_placeholders for command in commands)
+        self._fields = fixed_fields(settings)
         self._environment = dict(os.environb)
 
     def run(self, trials: Sequence[Trial]) -> list[Outcome]:
@@ -116,12 +121,10 @@ class Runner:
     def _attempt(self, trials: Sequence[Trial]) -> list[Outcome]:
         site = self._prepare(trials)
         start = time.monotonic()
-        replies = [_Reply(trial) for trial in trials]
-        transcripts = self._run_chain(site, replies, start + (self._settings.eval_timeout or math.inf) * len(trials))
+        replies = [_Reply(trial, warnings=overflows(self._fields, site.values)) for trial in trials]
+        self._run_chain(site, replies, start + (self._settings.eval_timeout or math.inf) * len(trials))
         seconds = (time.monotonic() - start) / len(trials)
-        outcomes = [
-            Outcome(self._judge(reply, seconds), transcripts[reply.trial.number], reply.warnings) for reply in replies
-        ]
+        outcomes = [Outcome(self._judge(reply, seconds), reply.transcripts, reply.warnings) for reply in replies]
         if self._needs_folder:
             self._hand_over(site.directory, outcomes)
         elif site.point_file:
@@ -143,9 +146,8 @@ class Runner:
             point_file.write_bytes(points.encode())
         return _Site(number, directory, point_file, points, values)
 
-    def _run_chain(self, site: _Site, replies: list[_Reply], deadline: float) -> dict[int, Transcript]:
+    def _run_chain(self, site: _Site, replies: list[_Reply], deadline: float) -> None:
         """Run each program in turn on the same input, for as long as some trial needs it."""
-        transcripts = {}
         for command, reader in self._chain:
             needy = [reply.failure is None and not self._is_barred(reply.values) for reply in replies]
             if not any(needy):
@@ -153,9 +155,8 @@ class Runner:
             transcript, answers = self._launch(command, reader, site, len(replies), deadline)
             for reply, answer, is_needy in zip(replies, answers, needy, strict=True):
                 if is_needy:
-                    transcripts[reply.trial.number] = transcript
+                    reply.transcripts.append(transcript)
                     _take(reply, answer)
-        return transcripts
 
     def _launch(
         self, command: Command, reader: Reader, site: _Site, points: int, deadline: float

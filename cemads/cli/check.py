@@ -1,0 +1,35 @@
+"""`cemads check`."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+import click
+
+
+@click.command(name="check")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a parameter; may be repeated.")
+def command(file: Path, overrides: tuple[str, ...]) -> None:
+    """Validate FILE and evaluate its start twice, without starting a run.
+
+    Shows the exact command, what was read, which constraints hold, whether the simulator repeats itself, and how long
+    the budget will take.
+
+    \b
+    Exit status:
+      0  the blackbox works
+      2  bad parameters; nothing was evaluated
+      4  the blackbox cannot be started, or fails at the start
+    """
+    from cemads.blackbox.rehearsal import rehearse
+    from cemads.params import load_settings
+    from cemads.report.check import describe_file, describe_rehearsal
+
+    warn = partial(click.echo, err=True)
+    settings = load_settings(file, overrides)
+    for warning in settings.warnings:
+        warn(warning)
+    click.echo(describe_file(settings, file))
+    click.echo(describe_rehearsal(settings, rehearse(settings, warn), file))
