@@ -125,7 +125,7 @@ def starting_point(case: Case, number: int) -> Vector:
         raise ParameterError(
             f"Starts are drawn within the bounds, and {case.name} lacks some. Use --starts 0 for its own start."
         )
-    coordinates = np.random.default_rng([number, DRAWS]).uniform(lower, upper).tolist()
+    coordinates = np.random.default_rng([number, DRAWS]).uniform(lower, upper, len(variables)).tolist()
     return np.array([variable.decode(value) for variable, value in zip(variables, coordinates, strict=True)])
 
 

@@ -45,7 +45,13 @@ class StandardForm:
     def scaled_bounds(self) -> tuple[Vector, Vector]:
         return (self.lower - self.start) / self._step, (self.upper - self.start) / self._step
 
-    def scaled_answer(self, steps: Vector) -> Answer:
+    def objective(self, steps: Vector) -> float:
+        return self._remembered(steps).f
+
+    def constraints(self, steps: Vector) -> Vector:
+        return self._remembered(steps).c
+
+    def _remembered(self, steps: Vector) -> Answer:
         """The answer so many typical steps from the start. A point is paid for once, however often it is asked."""
         coordinates = np.clip(self.start + self._step * steps, self.lower, self.upper)
         key = coordinates.tobytes()
@@ -101,11 +107,8 @@ def _cma_es(form: StandardForm, seed: int, *, surrogate: bool) -> None:
     """IPOP-CMA-ES. With constraints it uses pycma's augmented Lagrangian, which has no surrogate."""
     import cma
 
-    def objective(steps: Vector) -> float:
-        return form.scaled_answer(steps).f
-
     origin = np.zeros(len(form.start))
-    objective(origin)  # CMA-ES never evaluates its mean, and every other solver knows the start
+    form.objective(origin)  # CMA-ES never evaluates its mean, and every other solver knows the start
     options = {
         "bounds": [bound.tolist() for bound in form.scaled_bounds],
         "maxfevals": form.budget,
@@ -113,21 +116,19 @@ def _cma_es(form: StandardForm, seed: int, *, surrogate: bool) -> None:
         "verbose": -9,
     }
     if form.barriers:
-        cma.fmin_con2(
-            objective, origin, CMA_DEVIATION, lambda z: form.scaled_answer(z).c, options=options, restarts=CMA_RESTARTS
-        )
+        cma.fmin_con2(form.objective, origin, CMA_DEVIATION, form.constraints, options=options, restarts=CMA_RESTARTS)
     else:
         minimize = cma.fmin_lq_surr2 if surrogate else cma.fmin2
-        minimize(objective, origin, CMA_DEVIATION, options, restarts=CMA_RESTARTS)
+        minimize(form.objective, origin, CMA_DEVIATION, options, restarts=CMA_RESTARTS)
 
 
 def _scipy(form: StandardForm, _seed: int, *, method: Any, limit: str, **options: float) -> None:
     from scipy import optimize
 
-    inside = optimize.NonlinearConstraint(lambda steps: form.scaled_answer(steps).c, -np.inf, -MARGIN)
+    inside = optimize.NonlinearConstraint(form.constraints, -np.inf, -MARGIN)
     settings: Any = {limit: form.budget, **options}
     optimize.minimize(
-        lambda steps: form.scaled_answer(steps).f,
+        form.objective,
         np.zeros(len(form.start)),
         method=method,
         bounds=optimize.Bounds(*form.scaled_bounds),

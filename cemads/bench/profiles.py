@@ -96,7 +96,7 @@ class Comparison:
 
     def areas(self, tolerance: float) -> Vector:
         """The share of its budget during which each run stood solved. A row's mean is the area under its profile."""
-        return np.maximum(self.budgets + 1 - self.costs(tolerance), 0) / self.budgets
+        return np.asarray(np.maximum(self.budgets + 1 - self.costs(tolerance), 0) / self.budgets)
 
     def data_profiles(self, tolerance: float) -> list[Profile]:
         return [_staircase(row / self.units) for row in self.costs(tolerance)]

@@ -11,7 +11,7 @@ from cemads.errors import ParameterError
 __all__ = ["FORMULAS", "GROUPS", "Formula", "select"]
 
 _ALL = [f for module in (constrained, engineering, fitting, multimodal, nonsmooth, scalable) for f in module.FORMULAS]
-FORMULAS = {formula.name: formula for formula in sorted(_ALL, key=lambda formula: formula.name)}
+FORMULAS: dict[str, Formula] = {formula.name: formula for formula in sorted(_ALL, key=lambda formula: formula.name)}
 
 GROUPS: dict[str, Callable[[Formula], bool]] = {
     "all": lambda _: True,

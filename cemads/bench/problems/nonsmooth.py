@@ -35,8 +35,8 @@ def _impulse_residuals(x: Vector) -> Vector:
     t = np.arange(51) / 10
     decay = 0.5 * np.exp(-t) - np.exp(-2 * t) + 0.5 * np.exp(-3 * t)
     ringing = 1.5 * np.exp(-1.5 * t) * np.sin(7 * t) + np.exp(-2.5 * t) * np.sin(5 * t)
-    model: Vector = x[0] * np.exp(-x[1] * t) * np.cos(x[2] * t + x[3]) + x[4] * np.exp(-x[5] * t)
-    return model - decay - ringing
+    model = x[0] * np.exp(-x[1] * t) * np.cos(x[2] * t + x[3]) + x[4] * np.exp(-x[5] * t)
+    return np.asarray(model - decay - ringing)
 
 
 def el_attar(x: Vector) -> float:
