@@ -18,7 +18,7 @@ from cemads.records.known import read_known
 from cemads.records.outputs import OutputFiles
 from cemads.run.observer import Progress
 from cemads.run.result import Result
-from cemads.run.threads import one_thread
+from cemads.run.threads import OneThread
 
 
 class Optimizer:
@@ -33,7 +33,7 @@ class Optimizer:
     def __init__(self, x0: ArrayLike | None = None, **parameters: Any) -> None:
         self._settings = settings = python_settings(x0, parameters, ("eval_retries", "max_block_eval", "scaling"))
         known = read_known(settings, warn)
-        with one_thread:
+        with OneThread():
             self._engine = Engine(settings, known)
         self._progress = Progress(settings, self._engine, known=len(known))
         self._pending: dict[bytes, list[tuple[Trial, float]]] = {}
@@ -50,7 +50,7 @@ class Optimizer:
         """
         began = time.perf_counter()
         self._progress.check_time()
-        with one_thread:
+        with OneThread():
             trial = self._engine.ask()
         now = time.perf_counter()
         self._own_seconds += now - began
@@ -74,7 +74,7 @@ class Optimizer:
         if not self._pending[key]:
             del self._pending[key]
         evaluation = self._settings.problem.evaluation(trial, values, began - asked)
-        with one_thread:
+        with OneThread():
             improved = self._engine.tell(evaluation)
         self._progress.count(evaluation)
         self._progress.blocks += 1

@@ -138,14 +138,6 @@ def _for_scipy(result: Result) -> OptimizeResult:
 
     status = STOPPED_BY_CALLBACK if result.stop_reason is StopReason.CALLBACK else result.exit_status
     violations = [abs(result.outputs[j]) if c.is_equality else result.outputs[j] for j, c in result.problem.constraints]
-    return OptimizeResult(
-        x=result.x,
-        fun=result.fun,
-        success=status == 0,
-        status=status,
-        message=result.message,
-        nfev=result.nfev,
-        nit=result.nit,
-        maxcv=float(np.max([0.0, *violations])),
-        stop_reason=result.stop_reason and result.stop_reason.value,
-    )
+    fields: dict[str, Any] = {name: getattr(result, name) for name in ("x", "fun", "message", "nfev", "nit")}
+    fields |= {"success": status == 0, "status": status, "maxcv": float(np.max([0.0, *violations]))}
+    return OptimizeResult(fields | {"stop_reason": result.stop_reason and result.stop_reason.value})

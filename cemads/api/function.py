@@ -82,6 +82,10 @@ class _Watcher(Observer):
         self._display, self._callback = display, callback
         self._wants_result = callback is not None and wants_result(callback)
 
+    def replaying(self, evaluations: int, seconds: float) -> None:
+        if self._display:
+            self._display.replaying(evaluations, seconds)
+
     def started(self, progress: Progress) -> None:
         self.progress = progress
         if self._display:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,20 +50,22 @@ def command(
     """
     with catch_signals() as signals:  # before the slow imports, so that an early signal is handled like any other
         from cemads.params import load_settings
-        from cemads.records.folder import choose_run_dir
         from cemads.report.summary import summary
 
         flags = [f"{key}={value}" for key, value in (("seed", seed), ("workers", workers)) if value is not None]
         settings = load_settings(file, [*overrides, *flags])
-        run_dir = out or choose_run_dir(file, resume=resume)
-        result = _optimize(settings, run_dir.absolute(), signals, resume=resume, quiet=quiet)
+        result = _optimize(settings, file, out, signals, resume=resume, quiet=quiet)
         click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else summary(result))
     raise SystemExit(result.exit_status)
 
 
-def _optimize(settings: Settings, run_dir: Path, signals: Signals, *, resume: bool, quiet: bool) -> Result:
+def _optimize(
+    settings: Settings, file: Path, out: Path | None, signals: Signals, *, resume: bool, quiet: bool
+) -> Result:
     from cemads.blackbox import open_pool
+    from cemads.records.folder import choose_run_dir
     from cemads.records.journal import open_journal
+    from cemads.records.known import read_known
     from cemads.run.display import open_display
     from cemads.run.loop import run
 
@@ -72,9 +74,14 @@ def _optimize(settings: Settings, run_dir: Path, signals: Signals, *, resume: bo
         warn = observer.message
         for warning in settings.warnings:
             warn(warning)
+        known = read_known(settings, warn)  # before this run has a folder, which would then be the latest
+        run_dir = (out or choose_run_dir(file, resume=resume)).absolute()
         journal = stack.enter_context(open_journal(run_dir, resume=resume, warn=warn))
-        pool = stack.enter_context(open_pool(settings, run_dir, warn))
+        with signals.abrupt() if settings.cluster else nullcontext():  # a scheduler may take long to answer
+            pool = stack.enter_context(open_pool(settings, run_dir, warn))
         surrogate_pool = None
         if settings.surrogate_exe:
             surrogate_pool = stack.enter_context(open_pool(settings, run_dir, warn, surrogate=True))
-        return run(settings, pool, observer, journal=journal, surrogate_pool=surrogate_pool, signals=signals)
+        return run(
+            settings, pool, observer, known=known, journal=journal, surrogate_pool=surrogate_pool, signals=signals
+        )

@@ -102,7 +102,7 @@ class CacheWriter:
             replace_text(path, f"CACHE_HITS 0\nBB_OUTPUT_TYPE {' '.join(map(_token, problem.outputs))}\n")
         elif not text.endswith("\n") or path.stat().st_size != len(text):  # torn, or saved in another encoding
             whole, _, last = text.rpartition("\n")
-            replace_text(path, f"{whole}\n{last}\n" if _is_sound(last, problem) else f"{whole}\n")
+            replace_text(path, f"{text}\n" if _is_sound(last, problem) else f"{whole}\n")
         self._file = Appender(path)
         for evaluation in earlier:
             if (evaluation.trial.x + 0.0).tobytes() not in held:
@@ -122,7 +122,7 @@ def _is_sound(line: str, problem: Problem) -> bool:
         _parse_line(line.strip(), problem)
     except ValueError:
         return False
-    return bool(line.strip())
+    return line.rstrip().endswith(")") or is_cache(line)
 
 
 def _token(output: Output) -> str:

@@ -15,7 +15,7 @@ from cemads import __version__
 from cemads.errors import CemadsError, ParameterError
 from cemads.records import entries
 from cemads.records.files import Appender, write_error
-from cemads.records.folder import JOURNAL
+from cemads.records.folder import HISTORY, JOURNAL
 from cemads.records.stored import Reading, read_journal
 
 if TYPE_CHECKING:
@@ -75,6 +75,8 @@ def _discard(path: Path) -> None:
     """A run that could not begin must not stand in the way of the next attempt."""
     with suppress(OSError):
         path.unlink()
+        if (history := path.with_name(HISTORY)).exists() and not history.stat().st_size:
+            history.unlink()
         if path.parent.parent.suffix == ".runs":
             path.parent.rmdir()
             path.parent.parent.rmdir()

@@ -42,7 +42,8 @@ class OutputFiles:
         settings = self._settings
         paths = [self._run_dir and self._run_dir / folder.HISTORY, settings.history_file]
         for path in {path.resolve(): path for path in paths if path}.values():
-            replace_text(path, map(history_line, history))
+            is_warm_start = any(path.resolve() == source.resolve() for source in settings.warm_start)
+            replace_text(path, map(history_line, known + history if is_warm_start else history))
             self._histories.append(Appender(path))
         if settings.stats_file:
             self._stats_lines = StatsLines(settings, settings.stats_fields, warn)
@@ -51,8 +52,6 @@ class OutputFiles:
             self._stats = Appender(settings.stats_file)
         if settings.cache_file:
             self._cache = CacheWriter(settings.cache_file, settings.problem, [*known, *history])
-        if settings.solution_file and settings.solution_file.is_file() and not progress.resumed:
-            settings.solution_file.unlink()  # an earlier run's solution must not pass for this one's
         self._solution_stale = True
         self.refresh(progress)
 
@@ -88,18 +87,17 @@ class OutputFiles:
 
     def _write_solutions(self, progress: Progress, *, final: bool) -> None:
         settings, best, feasible = self._settings, progress.engine.best, progress.engine.best_score.feasible
-        if best is None:
-            return
-        is_solution = feasible or not settings.solution_file_feas_only
-        if self._run_dir and is_solution:
-            replace_text(self._run_dir / folder.SOLUTION, history_line(best))
-        if not settings.solution_file or (settings.solution_file_final and not final):
-            return
-        if settings.solution_file_layout == "nomad3":
-            if is_solution or final:
-                replace_text(settings.solution_file, _version_3_solution(settings, best, feasible=feasible))
-        elif is_solution:
-            replace_text(settings.solution_file, history_line(best))
+        line = history_line(best) if best and (feasible or not settings.solution_file_feas_only) else None
+        texts = {self._run_dir / folder.SOLUTION: line} if self._run_dir else {}
+        if settings.solution_file and (final or not settings.solution_file_final):
+            texts[settings.solution_file] = line
+            if best and settings.solution_file_layout == "nomad3" and (line or final):
+                texts[settings.solution_file] = _version_3_solution(settings, best, feasible=feasible)
+        for path, text in texts.items():
+            if text:
+                replace_text(path, text)
+            elif final and progress.engine.tally.evaluations and path.is_file():
+                path.unlink()  # an earlier run's solution must not pass for this one's
 
 
 def history_line(evaluation: Evaluation) -> str:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cemads.errors import ParameterError
-from cemads.problem import Evaluation, Problem, Role, Variable
+from cemads.problem import Evaluation, Output, Problem, Role, Variable
 from cemads.records.cache import known_evaluation
 from cemads.text import parse_number, plain_signs, why_not_a_number
 
@@ -55,12 +55,16 @@ def parse_table(
         warn(f"{path}: {len(unread)} row(s) with text for outputs count as failed; the first is line {unread[0]}.")
 
 
+def _items(problem: Problem) -> list[Variable | Output]:
+    return [*problem.variables, *problem.outputs]
+
+
 def _width(problem: Problem) -> int:
     return len(problem.variables) + len(problem.outputs)
 
 
 def _layout(problem: Problem) -> str:
-    names = [item.name for item in (*problem.variables, *problem.outputs)]
+    names = [item.name for item in _items(problem)]
     shown = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])
     return f"Each row needs {len(names)} values ({shown}), in that order or under a header with those names."
 
@@ -126,7 +130,7 @@ def _find_columns(heading: list[_Row], problem: Problem, *, named: bool) -> list
         if columns := _columns_by_name(row.cells, problem):
             return columns
     header = [_name(cell).casefold() for cell in heading[-1].cells] if heading else []
-    names = [item.name.casefold() for item in (*problem.variables, *problem.outputs)]
+    names = [item.name.casefold() for item in _items(problem)]
     telling = range(len(names)) if named else [len(problem.variables) + problem.objective]
     misplaced = any(names[i] in header and header.index(names[i]) != i for i in telling)
     if misplaced and len(header) >= len(names) - 1:
@@ -138,7 +142,7 @@ def _find_columns(heading: list[_Row], problem: Problem, *, named: bool) -> list
 def _columns_by_name(cells: list[str], problem: Problem) -> list[int] | None:
     exact = {_name(cell): column for column, cell in enumerate(cells)}
     any_case = {name.casefold(): column for name, column in exact.items()}
-    items = *problem.variables, *problem.outputs
+    items = _items(problem)
     columns = [exact.get(item.name, any_case.get(item.name.casefold(), -1)) for item in items]
     needed = [isinstance(item, Variable) or item.is_objective or item.is_limited for item in items]
     return None if any(need and column < 0 for need, column in zip(needed, columns, strict=True)) else columns

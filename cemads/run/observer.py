@@ -55,6 +55,9 @@ class Progress:
 class Observer:
     """Hears what the loop does. A subclass overrides what it needs."""
 
+    def replaying(self, evaluations: int, seconds: float) -> None:
+        """A resume is about to replay so many evaluations, which should take about so long."""
+
     def started(self, progress: Progress) -> None:
         """The run folder is open and any journal is replayed; nothing new has been evaluated."""
 

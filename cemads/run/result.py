@@ -12,12 +12,12 @@ import numpy as np
 from cemads.errors import BlackboxError
 from cemads.mads.stopping import StopReason
 from cemads.problem import Evaluation, Problem, Vector
+from cemads.run.signals import SIGNAL_STATUS
 
 if TYPE_CHECKING:
     from cemads.run.observer import Progress
 
 NO_FEASIBLE_POINT = 3
-SIGNAL_STATUS = {StopReason.INTERRUPTED: 130, StopReason.TERMINATED: 143}
 
 
 class Share(NamedTuple):

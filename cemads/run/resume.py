@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from cemads.errors import ParameterError
 from cemads.mads.engine import Engine
 from cemads.mads.stopping import StopReason
 from cemads.records.journal import described
-from cemads.run.observer import Progress
+from cemads.run.observer import Observer, Progress
 from cemads.run.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -52,12 +53,29 @@ def resume(
     offered: list[Evaluation],
     surrogate: Surrogate | None,
     signals: Signals,
-    warn: Callable[[str], None],
+    observer: Observer,
 ) -> Beginning:
-    """Replay the journal. Where that is not possible, its evaluations seed a new engine."""
+    """Take over a stored run. `offered` is what the warm start and the cache file hold now."""
     _refuse_another_problem(stored, settings.problem)
     if stored.settings.get("bb_exe") != described(settings)["bb_exe"] and stored.evaluations:
-        warn("bb_exe has changed since the run began. The earlier evaluations are kept as they are.")
+        observer.message("bb_exe has changed since the run began. The earlier evaluations are kept as they are.")
+    beginning = _catch_up(settings, stored, offered, surrogate, signals, observer)
+    progress = beginning.progress
+    progress.resumed = len(stored.evaluations)
+    progress.earlier_seconds, progress.waited_seconds = stored.seconds, stored.waited_seconds
+    progress.began = time.perf_counter()  # the replay is no part of the run's age, or it would eat into max_time
+    return beginning
+
+
+def _catch_up(
+    settings: Settings,
+    stored: StoredRun,
+    offered: list[Evaluation],
+    surrogate: Surrogate | None,
+    signals: Signals,
+    observer: Observer,
+) -> Beginning:
+    """Replay the journal. Where that is not possible, its evaluations seed a new engine."""
     held = {(e.trial.x + 0.0).tobytes() for e in (*stored.known, *stored.evaluations)} if offered else set()
     new_known = [evaluation for evaluation in offered if evaluation.trial.x.tobytes() not in held]
     known = stored.known + new_known
@@ -68,6 +86,7 @@ def resume(
         obstacle = "it would end in the same streak of failures"
     else:
         obstacle = "a setting, the release or the machine has changed"
+        observer.replaying(len(stored.evaluations), stored.seconds - stored.waited_seconds)
         beginning = begin(settings, known, stored.evaluations[: stored.paid], surrogate)
         if _replay(beginning, stored.evaluations[stored.paid :], signals):
             return replace(beginning, new_known=[])
@@ -76,7 +95,7 @@ def resume(
     if signals.reason and not new_known:
         return beginning  # nothing more will be evaluated, so the next resume may still replay
     if stored.evaluations:
-        warn(
+        observer.message(
             f"The run is not replayed step by step, because {obstacle}. "
             f"All {len(stored.evaluations)} evaluations are kept, and it goes on from the best of them."
         )

@@ -2,35 +2,51 @@
 
 from __future__ import annotations
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from cemads.mads.stopping import StopReason
 
 POLL_SECONDS = 0.1  # the longest wait between two looks at the flag
+PATIENCE_SECONDS = 2.0  # a further signal after so long means that the loop is not getting to the flag
+SIGNAL_STATUS = {StopReason.INTERRUPTED: 130, StopReason.TERMINATED: 143}
 
 
-@dataclass
 class Signals:
-    reason: StopReason | None = None
+    def __init__(self) -> None:
+        self.reason: StopReason | None = None
+        self._abrupt_from = math.inf
+
+    def note(self, number: int, _frame: object) -> None:
+        self.reason = self.reason or (StopReason.INTERRUPTED if number == signal.SIGINT else StopReason.TERMINATED)
+        now = time.monotonic()
+        if now >= self._abrupt_from:
+            self._abrupt_from = now + PATIENCE_SECONDS
+            raise SystemExit(SIGNAL_STATUS[self.reason])
+        self._abrupt_from = min(self._abrupt_from, now + PATIENCE_SECONDS)
+
+    @contextmanager
+    def abrupt(self) -> Iterator[None]:
+        """For a long wait that looks at no flag, while there is nothing to save: a signal exits at once."""
+        if self.reason:
+            raise SystemExit(SIGNAL_STATUS[self.reason])
+        self._abrupt_from = -math.inf
+        yield
+        self._abrupt_from = math.inf
 
 
 @contextmanager
 def catch_signals() -> Iterator[Signals]:
     signals = Signals()
-
-    def note(number: int, _frame: object) -> None:
-        reason = StopReason.INTERRUPTED if number == signal.SIGINT else StopReason.TERMINATED
-        signals.reason = signals.reason or reason
-
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # under nohup, a closed terminal is no reason to stop
         numbers.append(signal.SIGHUP)
     may_catch = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, note) for number in numbers if may_catch}
+    previous = {number: signal.signal(number, signals.note) for number in numbers if may_catch}
     try:
         yield signals
     finally:

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -163,3 +164,25 @@ def test_names_and_the_users_sign_are_in_the_json(project):
     result = project.run()
     assert (result["x"], result["variables"], result["f"]) == ([4], {"count": 4}, 4)
     assert result["named_outputs"] == {"gain": 4}
+
+
+def test_a_signal_ends_the_wait_for_a_scheduler(project):
+    pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        silent.settimeout(120)
+        project.write(cluster=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        process = project.start()
+        with silent.accept()[0]:
+            process.terminate()
+            assert "Traceback" not in process.communicate(timeout=120)[1]
+    assert process.returncode == 143
+
+
+def test_the_latest_run_and_its_csv_serve_as_a_warm_start(project, cemads):
+    project.hook('[ "$CEMADS_EVAL" = 3 ] && exit 1')
+    project.run()
+    cemads("report", "params.runs/1", "--csv")
+    (table,) = project.folder.glob("params.runs/1/*.csv")
+    for source, known in (table, 30), ("params.runs", 60):
+        assert project.run("--set", f"warm_start={source}")["known_evaluations"] == known
+    assert len(set(project.lines("calls.log"))) == 90

@@ -52,6 +52,13 @@ def test_a_run_with_a_growing_cache_file_replays(function, tmp_path):
     assert (tmp_path / "cache.txt").read_text() == (tmp_path / "copy.txt").read_text()
 
 
+def test_a_history_file_that_is_also_the_warm_start_keeps_its_rows(function, tmp_path):
+    path = tmp_path / "history.txt"
+    function.minimize(history_file=path)
+    function.minimize(out=tmp_path, warm_start=path)
+    assert [tuple(row[:2]) for row in np.loadtxt(path)] == function.calls
+
+
 def test_a_known_point_may_stay_the_best_and_needs_no_x0(function, tmp_path):
     (tmp_path / "table.txt").write_text("1 1 -100 -1\n9 9 -200 -1\n")
     result = function.minimize(x0=None, dimension=2, warm_start=tmp_path / "table.txt")
