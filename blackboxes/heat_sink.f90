@@ -1,4 +1,4 @@
-! A plate-fin heat sink in still air. Build it with: gfortran -o heat_sink heat_sink.f90
+! A plate-fin heat sink in still air.
 !
 ! It reads heat_sink.inp, a deck of three cards with fixed columns, and writes heat_sink.out.
 !   card 1   A72           a title

@@ -29,8 +29,8 @@ def simulate(jacket: float, charge: float, minutes: float) -> dict[str, float]:
         product += made - spoilt
         temperature += HEATING * (made + spoilt) - step * COOLING * (temperature - jacket)
         if temperature > HOTTEST:
-            raise RuntimeError(f"thermal runaway after {count * step:.1f} minutes")
-    return {"output": 60 * product / (minutes + TURNAROUND), "purity": product / charge}
+            raise SystemExit(f"thermal runaway after {count * step:.1f} minutes")
+    return {"productivity": 60 * product / (minutes + TURNAROUND), "purity": product / charge}
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
-# The lightest heat sink that stays under 70 C, from a Fortran program that reads a deck with fixed columns:
-#   gfortran -o blackboxes/heat_sink blackboxes/heat_sink.f90
+# The lightest heat sink that stays under 70 C, from a Fortran program that reads a deck with fixed columns.
+# It needs gfortran on PATH:
 #   cemads run configs/heat_sink.yaml
 
-bb_exe: ../blackboxes/heat_sink
+bb_exe: ../blackboxes/heat_sink.sh   # only compiles and starts the program; with one that is built, name it here
 templates: [heat_sink.inp]
 
 variables:   # millimetres; each granularity is what its field in the deck can hold

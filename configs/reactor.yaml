@@ -10,8 +10,8 @@ variables:
   minutes: {lower: 5, upper: 240, start: 120}
 
 outputs:   # read from the JSON that the script prints
-  output: {goal: maximize, key: output}   # mol/L an hour
-  purity: {min: 0.8, key: purity}
+  productivity: {goal: maximize, key: productivity}   # mol/L an hour
+  purity:       {min: 0.8, key: purity}
 
 eval_timeout: 1m
-max_bb_eval: 200
+max_bb_eval: 150

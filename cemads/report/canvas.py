@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from cemads.report.markup import Html, tag
@@ -106,11 +106,11 @@ def count_evaluations(axes: Axes, size: int, label: str = "evaluations", ticks: 
 
 
 def log_axis(axis: Any, values: NDArray[Any]) -> None:
-    """A logarithmic x or y axis, labelled in plain numbers, since labels are never read as mathematics here."""
-    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    narrow = np.max(values) < 10 * np.min(values)
-    axis.set_minor_formatter(StrMethodFormatter("{x:g}" if narrow else ""))
+    """Logarithmic if the values span more than a decade. Labels are plain numbers, since none is read as TeX here."""
+    if np.max(values) > 20 * np.min(values) > 0:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter(StrMethodFormatter("{x:.10g}"))
 
 
 def shorten(name: str, most: int = 32) -> str:

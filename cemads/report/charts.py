@@ -17,6 +17,7 @@ from cemads.report.history import History
 from cemads.report.wording import number
 
 MOST_PANELS = 12
+DECADES = 100  # an unbounded variable can go further than matplotlib can scale
 MOST_SAMPLES = 300  # of CE's distributions; a chart cannot show more
 
 
@@ -45,15 +46,16 @@ def failures_chart(history: History, regions: list[Region]) -> Figure:
     places = [region.place for region in regions[:2]]
     figure, panels = canvas.panels(2 * len(places) - 1, 2 * len(places) - 1, 3.3)
     variables = [history.problem.variables[place] for place in places]
-    columns = [history.x[:, place] for place in places]
+    columns = [_drawable(history.x[:, place]) for place in places]
     best = history.result.best
+    best_x = _drawable(history.result.x)
     for axes, variable, place, values in zip(panels[-len(places) :], variables, places, columns, strict=True):
-        found = (best.trial.number, best.trial.x[place]) if best else None
+        found = (best.trial.number, best_x[place]) if best else None
         _failure_map(axes, history, history.places, values, found)
         canvas.count_evaluations(axes, len(history.evaluations), ticks=4)
         _label(axes.yaxis, variable, values)
     if len(places) == 2:
-        _failure_map(panels[0], history, columns[0], columns[1], tuple(best.trial.x[places]) if best else None)
+        _failure_map(panels[0], history, columns[0], columns[1], tuple(best_x[places]) if best else None)
         _label(panels[0].xaxis, variables[0], columns[0])
         _label(panels[0].yaxis, variables[1], columns[1])
     canvas.legend(figure, *panels[0].get_legend_handles_labels(), columns=3)
@@ -98,7 +100,7 @@ def _band(axes: Axes, history: History, j: int, places: list[int], mean: Vector,
     axes.vlines(places, low, high, color=colour, alpha=0.3, linewidth=min(4, max(1, 120 / len(places))))
     axes.plot(places, middle, color=colour, marker="o", markersize=3 if len(places) < 60 else 0, linewidth=1)
     if history.result.best:
-        axes.axhline(history.result.x[j], color=canvas.INK, linestyle="--", linewidth=0.9)
+        axes.axhline(_drawable(history.result.x)[j], color=canvas.INK, linestyle="--", linewidth=0.9)
     canvas.count_evaluations(axes, len(history.evaluations), label="", ticks=3)
     _label(axes.yaxis, variable, np.concatenate([low, high]))
     axes.set_ylabel("")
@@ -111,7 +113,11 @@ def _values(variable: Variable, coordinates: Vector) -> Vector:
     if variable.values:
         places = range(len(variable.values))
         return np.interp(coordinates, places, [variable.decode(place) for place in places])
-    return 10 ** np.minimum(coordinates, 300) if variable.log else coordinates
+    return 10 ** np.clip(coordinates, -DECADES, DECADES) if variable.log else _drawable(coordinates)
+
+
+def _drawable(values: Vector) -> Vector:
+    return np.clip(values, -(10.0**DECADES), 10.0**DECADES)
 
 
 def _label(axis: Any, variable: Variable, values: Vector) -> None:
@@ -120,7 +126,7 @@ def _label(axis: Any, variable: Variable, values: Vector) -> None:
         words = dict(enumerate(variable.values))
         axis.set_major_locator(MaxNLocator(6, integer=True))
         axis.set_major_formatter(FuncFormatter(lambda place, _: canvas.shorten(str(words.get(place, "")), 12)))
-    elif variable.log and np.max(values) > 10 * np.min(values) > 0:
+    elif variable.log:
         canvas.log_axis(axis, values)
     else:
         axis.set_major_locator(MaxNLocator(5, integer=variable.granularity >= 1))

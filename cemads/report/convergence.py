@@ -67,7 +67,7 @@ def _objective(axes: Axes, histories: Sequence[History]) -> None:
         shown.append(values)
     if len(histories) == 1 or not any(map(len, shown)):
         shown += [_cloud(axes, history) for history in histories]
-    _frame(axes, np.concatenate(shown))
+    _frame(axes, np.concatenate(shown), minimized=problem.sign > 0)
     objective = problem.outputs[problem.objective]
     axes.set_title(f"{canvas.shorten(objective.name, 24)} (to {objective.role.value})")
 
@@ -97,11 +97,11 @@ def _without_outliers(values: Vector) -> Vector:
     return values[(values >= low - (high - low)) & (values <= high + (high - low))]
 
 
-def _frame(axes: Axes, values: Vector) -> None:
+def _frame(axes: Axes, values: Vector, *, minimized: bool) -> None:
     if not values.size:
         return
     low, high = values.min(), values.max()
-    if low > 0 and high > 100 * low:
+    if minimized and low > 0 and high > 100 * low:
         canvas.log_axis(axes.yaxis, values)
         margin = (high / low) ** 0.06
         axes.set_ylim(low / margin, high * margin)

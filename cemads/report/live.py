@@ -11,9 +11,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cemads.problem import Evaluation
 from cemads.report import wording
-from cemads.report.standing import Standing, opening
+from cemads.report.standing import Narrator, Standing
 from cemads.run.observer import Observer, Progress
 
 GAP = "   "
@@ -28,23 +27,17 @@ def open_live_display() -> Iterator[Observer]:
         display.close()
 
 
-class _LiveDisplay(Observer):
+class _LiveDisplay(Narrator):
     """A few lines that redraw themselves from rich's thread, below any messages, and go when the run ends."""
 
     def __init__(self) -> None:
         self._console = Console(stderr=True)
-        self._standing: Standing | None = None
         self._live = Live(console=self._console, get_renderable=self._draw, transient=True, redirect_stdout=False)
 
     def started(self, progress: Progress) -> None:
-        self._standing = Standing(progress)
-        self.message(opening(progress))
+        super().started(progress)
         self._live.start(refresh=True)
         self._console.show_cursor()  # a run that is killed or suspended must not leave the terminal without one
-
-    def evaluated(self, evaluation: Evaluation, improved: bool, progress: Progress) -> None:
-        if self._standing:
-            self._standing.note_evaluation()
 
     def message(self, text: str) -> None:
         with suppress(OSError):  # the terminal may have been closed
@@ -55,9 +48,9 @@ class _LiveDisplay(Observer):
             self._live.stop()
 
     def _draw(self) -> RenderableType:
-        if self._standing is None:
+        if self.standing is None:
             return Text()
-        standing = self._standing
+        standing = self.standing
         return Group(_budget(standing, self._console.width), _best(standing), _activity(standing))
 
 

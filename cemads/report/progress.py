@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 from cemads.problem import Evaluation
 from cemads.report import wording
-from cemads.report.standing import Standing, opening
+from cemads.report.standing import Narrator
 from cemads.run.observer import Observer, Progress
 
 PAUSE_BEFORE_A_GAIN = 1.0  # seconds; a quick blackbox must not flood a log
@@ -50,21 +50,15 @@ class Messages(Observer):
                 print(wording.printable(text), file=sys.stderr, flush=True)
 
 
-class PlainLines(Messages):
+class PlainLines(Messages, Narrator):
     """A line after each gain, and now and then without one."""
 
     def __init__(self) -> None:
-        self._standing: Standing | None = None
         self._written_at = -math.inf
         self._pause = math.inf  # from the last line to the next; infinite while there is no news
 
-    def started(self, progress: Progress) -> None:
-        self._standing = Standing(progress)
-        self.message(opening(progress))
-
     def evaluated(self, evaluation: Evaluation, improved: bool, progress: Progress) -> None:
-        if self._standing:
-            self._standing.note_evaluation()
+        super().evaluated(evaluation, improved, progress)
         self._pause = min(self._pause, PAUSE_BEFORE_A_GAIN if improved else PAUSE_WITHOUT_A_GAIN)
         self.waiting(progress)
 
@@ -73,6 +67,6 @@ class PlainLines(Messages):
             self.flush()
 
     def flush(self) -> None:
-        if self._standing and self._pause < math.inf:
-            self.message(self._standing.line())
-            self._written_at, self._pause = self._standing.progress.seconds, math.inf
+        if self.standing and self._pause < math.inf:
+            self.message(self.standing.line())
+            self._written_at, self._pause = self.standing.progress.seconds, math.inf

@@ -200,6 +200,7 @@ def about(history: History) -> Html:
 
 def _setting(value: object) -> str:
     if isinstance(value, list):
-        words = all(isinstance(item, str) for item in value)
-        return shlex.join(value) if words else "; ".join(map(_setting, value))
+        if all(isinstance(word, str) for word in value):
+            return " ".join(shlex.quote(word) if " " in word else word for word in value)
+        return "; ".join(map(_setting, value))
     return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)

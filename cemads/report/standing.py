@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
+from cemads.problem import Evaluation
 from cemads.report import wording
 from cemads.report.wording import count, duration
-from cemads.run.observer import Progress
+from cemads.run.observer import Observer, Progress
+
+LONG_REPLAY = 2.0  # seconds
 
 
-def opening(progress: Progress) -> str:
+class Narrator(Observer):
+    """What the live display and the plain lines both do. A subclass says where messages go."""
+
+    standing: Standing | None = None
+
+    def replaying(self, evaluations: int, seconds: float) -> None:
+        if seconds > LONG_REPLAY:
+            self.message(f"Replaying {count(evaluations, 'evaluation')} from the journal; about {duration(seconds)}")
+
+    def started(self, progress: Progress) -> None:
+        self.standing = Standing(progress)
+        self.message(_opening(progress))
+
+    def evaluated(self, evaluation: Evaluation, improved: bool, progress: Progress) -> None:
+        if self.standing:
+            self.standing.note_evaluation()
+
+
+def _opening(progress: Progress) -> str:
     settings = progress.settings
     facts = [
         count(len(settings.problem.variables), "variable"),

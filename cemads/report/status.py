@@ -5,11 +5,11 @@ from __future__ import annotations
 import shlex
 from typing import Any, Literal
 
+from cemads.mads.stopping import StopReason
 from cemads.report.history import History
 from cemads.report.standing import seconds_left
 from cemads.report.summary import summary
 from cemads.report.wording import duration, short_path
-from cemads.run.result import SIGNAL_STATUS
 
 State = Literal["running", "finished", "interrupted", "dead"]
 
@@ -21,7 +21,7 @@ def state(history: History) -> State:
         return "running"
     if history.run.stop_reason is None:
         return "dead"
-    return "interrupted" if history.run.stop_reason in SIGNAL_STATUS else "finished"
+    return "interrupted" if history.run.stop_reason in (StopReason.INTERRUPTED, StopReason.TERMINATED) else "finished"
 
 
 def state_sentence(history: History) -> str:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from cemads.problem import Evaluation, Output, Problem
+from cemads.problem import Evaluation, Problem
 from cemads.report import wording
 from cemads.report.bounds import touched_bound
-from cemads.report.wording import count, duration, number
+from cemads.report.wording import MOST_ROWS, abridged, count, duration, holds, number
 from cemads.run.result import Result
 
-MOST_ROWS = 60
+REST = ", which --json lists"
 
 
 def summary(result: Result, opening: str | None = None) -> str:
@@ -16,15 +16,16 @@ def summary(result: Result, opening: str | None = None) -> str:
     stopped = f"Stopped because {result.stop_reason.words}." if result.stop_reason else ""
     parts = [opening or stopped, _verdict(result)]
     if result.best:
-        parts += [_variables(result.problem, result.best), _outputs(result.problem, result.best)]
-    parts += [_searches(result), _costs(result)]
+        parts += [_variables(result.problem, result.best), _outputs(result.problem, result.best), _searches(result)]
+    parts.append(_costs(result))
     return wording.printable("\n\n".join(filter(None, parts)))
 
 
 def _verdict(result: Result) -> str:
     problem, best = result.problem, result.best
     if best is None:
-        return "No evaluation has succeeded." if result.nfev else "Nothing has been evaluated."
+        remedy = "No evaluation has succeeded. `cemads check` on the parameter file shows why."
+        return remedy if result.nfev else "Nothing has been evaluated."
     origin = f"found at evaluation {best.trial.number:,}" if best.trial.number else "known before the run"
     point = f"{wording.objective(problem, best)}, {origin}"
     if result.feasible:
@@ -41,7 +42,7 @@ def _variables(problem: Problem, best: Evaluation) -> str:
         bound = touched_bound(variable, value)
         note = f"at its {bound} bound" if bound else ""
         rows.append([variable.name, variable.text(value), wording.allowed(variable), note])
-    return _abridged(["Variable", "Value", "Bounds", ""], rows)
+    return abridged(["Variable", "Value", "Bounds", ""], rows, REST)
 
 
 def _outputs(problem: Problem, best: Evaluation) -> str:
@@ -50,19 +51,8 @@ def _outputs(problem: Problem, best: Evaluation) -> str:
         return ""
     if len(pairs) > MOST_ROWS:
         pairs.sort(key=lambda pair: (not pair[0].is_objective, not pair[0].excess(pair[1])))
-    rows = [[output.name, number(value), wording.wanted(output), _holds(output, value)] for output, value in pairs]
-    return _abridged(["Output", "Value", "Wanted", ""], rows)
-
-
-def _holds(output: Output, value: float) -> str:
-    if not output.is_limited:
-        return ""
-    return f"VIOLATED by {number(output.excess(value), 3)}" if output.excess(value) else "holds"
-
-
-def _abridged(header: list[str], rows: list[list[str]]) -> str:
-    rest = f"\n  and {len(rows) - MOST_ROWS:,} more, which --json lists" if len(rows) > MOST_ROWS else ""
-    return wording.table([header, *rows[:MOST_ROWS]]) + rest
+    rows = [[output.name, number(value), wording.wanted(output), holds(output, value)] for output, value in pairs]
+    return abridged(["Output", "Value", "Wanted", ""], rows, REST)
 
 
 def _searches(result: Result) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from cemads.problem import Evaluation, Output, Problem, Variable
 
+MOST_ROWS = 60
 _ESCAPE_CODE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -79,6 +80,12 @@ def wanted(output: Output) -> str:
     return ", ".join(filter(None, [goal, interval(output.lower, output.upper)]))
 
 
+def holds(output: Output, value: float) -> str:
+    if not output.is_limited:
+        return ""
+    return f"VIOLATED by {number(output.excess(value), 3)}" if output.excess(value) else "holds"
+
+
 def objective(problem: Problem, evaluation: Evaluation, digits: int = 10) -> str:
     """As in "cost = 1.72"."""
     return f"{problem.outputs[problem.objective].name} = {number(evaluation.outputs[problem.objective], digits)}"
@@ -95,3 +102,9 @@ def table(rows: Sequence[Sequence[str]], numeric: Sequence[int] = ()) -> str:
     pads = [str.rjust if place in numeric else str.ljust for place in range(len(widths))]
     lines = ("  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)) for row in rows)
     return "\n".join(f"  {line}".rstrip() for line in lines)
+
+
+def abridged(header: list[str], rows: list[list[str]], note: str = "") -> str:
+    """A table that is cut short if it is long. `note` ends the line that says so."""
+    rest = f"\n  and {len(rows) - MOST_ROWS:,} more{note}" if len(rows) > MOST_ROWS else ""
+    return table([header, *rows[:MOST_ROWS]]) + rest

@@ -1,0 +1,92 @@
+import pytest
+
+from cemads.problem import Failure, Output, Role, Variable
+from cemads.report import findings
+from cemads.report.advice import advise
+
+F = Output("f", Role.MINIMIZE)
+CRASH = Failure("exit", "exit status 1")
+
+
+def advice(history):
+    return " ".join(" ".join(filter(None, [a.finding, a.remedy, a.command])) for a in advise(history))
+
+
+def descent(values):
+    return [(1 + i / 100, value) for i, value in enumerate(values)]
+
+
+@pytest.mark.parametrize(
+    ("values", "improving"),
+    [
+        ([100 - i for i in range(50)], True),
+        ([1e9 - i for i in range(50)], True),
+        ([1e20] + [100 - i for i in range(49)], True),
+        ([max(100 - i, 70) for i in range(50)], False),
+        ([10.0**-i for i in range(50)], False),
+        ([5 + 2.0**-i for i in range(50)], False),
+    ],
+)
+def test_still_improving_or_settled(stored, values, improving):
+    text = advice(stored(descent(values)))
+    assert ("still improving" in text, "had settled" in text) == (improving, not improving)
+    assert ("--resume --set max_bb_eval=100" in text) == improving
+
+
+def test_a_maximized_objective_improves_upward(stored):
+    text = advice(stored(descent(range(50)), outputs=[Output("lift", Role.MAXIMIZE)]))
+    assert "In the last 10 evaluations, lift improved by 10." in text
+
+
+def test_a_run_that_reached_its_target_needs_no_more_budget(stored):
+    assert advice(stored(descent(range(50, 0, -1)), stop="f_target")) == ""
+
+
+def test_an_active_bound_is_named(stored):
+    assert "A bound is active: a (upper)." in advice(stored([(5, 2), (10, 1)]))
+    assert "bound" not in advice(stored([(5, 1), (10, 2)]))
+
+
+def test_a_flat_objective_is_suspect(stored):
+    assert "never changed" in advice(stored(descent([3] * 9)))
+
+
+def test_a_killed_run_gets_the_command_that_resumes_it(stored, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "cemads run p.yaml --seed 7 --out run1 --resume" in advice(stored([(5, 2)], stop=None, seed=7))
+
+
+def test_limits_never_met_are_told_from_limits_in_conflict(stored):
+    outputs = [F, Output("hot", Role.CONSTRAINT, upper=0), Output("thin", Role.CONSTRAINT, lower=0)]
+    assert "No evaluation at all satisfied hot" in advice(stored([(1, [0, 1, 1]), (2, [0, 2, -1])], outputs=outputs))
+    assert "may conflict" in advice(stored([(1, [0, 1, 1]), (2, [0, -1, -2])], outputs=outputs))
+
+
+@pytest.mark.parametrize(
+    ("limits", "values", "state"),
+    [
+        ({"upper": 13600}, [20000, 13599], "active"),
+        ({"upper": 13600}, [20000, 13000], "holds"),
+        ({"upper": 0}, [-900, 700, -0.01], "active"),
+        ({"upper": 0}, [-0.02, 0.03, -0.01], "holds"),
+        ({"upper": 0}, [1, 0, 1, 0], "holds"),
+        ({"upper": 0}, [1e20, 1e20, 1e20, 2, -1], "holds"),
+        ({"lower": 1000, "upper": 1001}, [1000.5], "holds"),
+        ({"lower": 3, "upper": 3}, [4, 3 + 1e-9], "active"),
+        ({"lower": 3}, [1, 2], "violated"),
+        ({"lower": 3}, [float("inf")], "holds"),
+    ],
+)
+def test_a_constraints_state_at_the_last_point(stored, limits, values, state):
+    rows = [(i, [-i, value]) for i, value in enumerate(values)]
+    (constraint,) = findings.constraints(stored(rows, outputs=[F, Output("c", Role.CONSTRAINT, **limits)]))
+    assert (constraint.value, constraint.state) == (values[-1], state)
+
+
+def test_failures_are_traced_to_the_variable_that_causes_them(stored):
+    variables = [Variable("span", 0, 10), Variable("heat", 0, 10)]
+    grid = [(span, heat) for span in range(10) for heat in range(10)]
+    text = advice(stored([(x, CRASH if x[1] > 6 else sum(x)) for x in grid], variables))
+    assert "30% of the evaluations failed. With heat >= 7, 100% of the evaluations failed; elsewhere 0%." in text
+    text = advice(stored([(x, CRASH if sum(x) % 2 else sum(x)) for x in grid], variables))
+    assert "No single variable explains it" in text

@@ -1,0 +1,97 @@
+import math
+import re
+
+import pytest
+
+from cemads.problem import Barrier, Failure, Output, Role, Variable
+from cemads.report import wording
+from cemads.report.bounds import position, touched_bound
+from cemads.report.summary import summary
+
+GAIN = Output("gain", Role.MAXIMIZE)
+CUTOFF = Output("cutoff", Role.CONSTRAINT, 950, 1050)
+
+
+def words(history):
+    return re.sub(" +", " ", summary(history.result))
+
+
+def test_the_summary_uses_the_users_names_signs_and_words(stored):
+    variables = [Variable("r", 1, 100), Variable("alloy", values=("steel", "brass", "gold"))]
+    rows = [
+        ([5, 0], [10, 1000], "start"),
+        ([9, 0], [99, 900]),
+        ([100, 1], [14, 990], "ce"),
+        ([7, 1], Failure("exit", "")),
+    ]
+    text = words(stored(rows, variables, [GAIN, CUTOFF]))
+    for line in (
+        "Stopped because the budget of evaluations is spent",
+        "Best feasible point: gain = 14, found at evaluation 3.",
+        "r 100 1 to 100 at its upper bound",
+        "alloy brass one of 3\n",
+        "cutoff 990 950 to 1050 holds",
+        "poll 2 0 0\n",
+        "ce 1 1 4\n",
+        "Evaluations: 4 of 4; 1 failed (exit 1)",
+        "Time: 8.0 s; blackbox 6.0 s, optimizer 2.0 s",
+    ):
+        assert line in text
+
+
+@pytest.mark.parametrize(("barrier", "violation"), [("progressive", "25."), ("extreme", "25 (extreme barrier).")])
+def test_an_infeasible_point_is_called_infeasible(stored, barrier, violation):
+    limit = Output("c", Role.CONSTRAINT, upper=0, barrier=Barrier(barrier))
+    text = words(stored([(1, [0, 7]), (2, [3, 5])], outputs=[GAIN, limit]))
+    assert f"Least infeasible point: gain = 3, found at evaluation 2, with violation {violation}" in text
+    assert "c 5 <= 0 VIOLATED by 5" in text
+    assert "Best" not in text
+
+
+def test_values_are_shown_exactly_since_a_rounded_one_may_be_infeasible(stored):
+    assert repr(math.pi) in words(stored([(math.pi, 1)]))
+
+
+def test_a_long_list_of_outputs_keeps_the_objective_and_what_is_violated(stored):
+    limits = [Output(f"c{j}", Role.CONSTRAINT, upper=0) for j in range(200)]
+    text = words(stored([(1, [-1] * 199 + [2, 5])], outputs=[*limits, GAIN]))
+    assert "gain 5 maximize\n c199 2 <= 0 VIOLATED" in text
+    assert "and 141 more" in text
+
+
+def test_a_known_point_is_the_best_only_if_the_bounds_allow_it(stored):
+    text = words(stored([(5, 3)], known=[(4, 2), (11, 1)]))
+    assert "f = 2, known before the run" in text
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "bound"),
+    [
+        (Variable("v", 0, 20000), 3, None),
+        (Variable("v", 0, 1), 1 - 1e-9, "upper"),
+        (Variable("v", 0), 0, "lower"),
+        (Variable("v"), 0, None),
+        (Variable("v", 1, 1e9, log=True), 2, None),
+        (Variable("v", 0, 1e7, granularity=1), 1, None),
+        (Variable("v", 0.5, 9.5, granularity=1), 9, "upper"),
+        (Variable("v", 0, 1, granularity=1), 1, None),
+        (Variable("v", 2, 2), 2, None),
+        (Variable("v", values=(1, 2.2, 4.7)), 4.7, "upper"),
+    ],
+)
+def test_which_bound_a_value_touches(variable, value, bound):
+    assert touched_bound(variable, value) == bound
+
+
+def test_a_position_follows_the_variables_scale():
+    assert position(Variable("v", 1, 1e4, log=True), 10) == 0.25
+    assert position(Variable("v", values=(1, 2, 100)), 2) == 0.5
+    assert position(Variable("v", 0), 2) is None
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [(0.02, "20 ms"), (0.9999, "1.0 s"), (59.99, "1 min 0 s"), (3725, "1 h 2 min"), (200000, "2 d 7 h")],
+)
+def test_durations(seconds, text):
+    assert wording.duration(seconds) == text
