@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import runpy
-import tempfile
+import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -54,7 +54,7 @@ class FormulaCase:
         return make_settings({**self.parameters, **parameters})
 
     @contextmanager
-    def open(self, _warn: Warn) -> Iterator[Blackbox]:
+    def open(self, _folder: Path, _warn: Warn) -> Iterator[Blackbox]:
         formula = FORMULAS[self.name]
         yield lambda trial: self.problem.evaluation(trial, formula.outputs(trial.x))
 
@@ -87,15 +87,12 @@ class FileCase:
         return load_settings(self.path, [f"{key}={_as_typed(value)}" for key, value in parameters.items()])
 
     @contextmanager
-    def open(self, warn: Warn) -> Iterator[Blackbox]:
+    def open(self, folder: Path, warn: Warn) -> Iterator[Blackbox]:
         if self.function:
             yield _in_process(self.problem, *self.function)
             return
         settings = replace(self._own_settings, workers=1, cluster=None, keep_failed=0)
-        with (
-            tempfile.TemporaryDirectory(prefix="cemads-bench-") as folder,
-            open_pool(settings, Path(folder), warn) as pool,
-        ):
+        with _scratch(folder), open_pool(settings, folder, warn) as pool:
 
             def launch(trial: Trial) -> Evaluation:
                 pool.submit([trial])
@@ -127,6 +124,18 @@ def starting_point(case: Case, number: int) -> Vector:
         )
     coordinates = np.random.default_rng([number, DRAWS]).uniform(lower, upper, len(variables)).tolist()
     return np.array([variable.decode(value) for variable, value in zip(variables, coordinates, strict=True)])
+
+
+@contextmanager
+def _scratch(folder: Path) -> Iterator[None]:
+    """A fresh folder, which outlives the run only if a failed evaluation was kept there."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _as_typed(value: Any) -> str:

@@ -11,13 +11,14 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, NoReturn
 
 from threadpoolctl import threadpool_limits
 
 from cemads.bench.cases import Case, free_dimension
-from cemads.bench.referee import Referee
-from cemads.bench.results import Ending, Run
+from cemads.bench.referee import Blackbox, Referee
+from cemads.bench.results import Ending, Run, run_path
 from cemads.bench.solvers import Solver
 from cemads.errors import CemadsError
 from cemads.problem import Vector
@@ -46,7 +47,7 @@ class Job:
         return f"{self.solver.name} on {self.case.name}, start {self.start}, seed {self.seed}"
 
 
-def perform(job: Job, parent: Connection) -> NoReturn:
+def perform(job: Job, folder: Path, parent: Connection) -> NoReturn:
     """Send the parent any warnings, then a Run or a CemadsError, and end the process.
 
     The referee ends a run from inside the solver's call, since not every solver can be stopped or lets an
@@ -66,16 +67,18 @@ def perform(job: Job, parent: Connection) -> NoReturn:
     signal.signal(signal.SIGTERM, lambda *_: leave(None))
     warnings.simplefilter("ignore")
     try:
-        _solve(job, blackbox_owner, parent.send, leave)
+        scratch = run_path(folder.absolute(), *job.key).with_suffix("")
+        _solve(job, blackbox_owner.enter_context(job.case.open(scratch, parent.send)), leave)
     except CemadsError as error:
         leave(error)
+    except OSError as error:
+        leave(CemadsError(str(error)))
 
 
-def _solve(job: Job, owner: ExitStack, warn: Callable[[str], None], leave: Callable[[Run], NoReturn]) -> NoReturn:
+def _solve(job: Job, blackbox: Blackbox, leave: Callable[[Run], NoReturn]) -> NoReturn:
     def end(ending: Ending, error: str | None = None) -> NoReturn:
         leave(_account(job, referee, _peak_memory_mb() - memory_before, ending, error))
 
-    blackbox = owner.enter_context(job.case.open(warn))
     threadpool_limits(1)
     memory_before = _peak_memory_mb()
     referee = Referee(
@@ -83,7 +86,7 @@ def _solve(job: Job, owner: ExitStack, warn: Callable[[str], None], leave: Calla
     )
     try:
         job.solver.solve(job.case, referee, job.x0, job.seed)
-    except CemadsError:
+    except (CemadsError, OSError):
         raise
     except Exception as error:
         end("error", f"{type(error).__name__}: {error}")

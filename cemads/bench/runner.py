@@ -47,7 +47,7 @@ def run_jobs(jobs: Sequence[Job], folder: Path, processes: int) -> Generator[Run
             while waiting and len(running) < processes:
                 job = waiting.popleft()
                 receiver, sender = context.Pipe(duplex=False)
-                process = context.Process(target=perform, args=(job, sender))
+                process = context.Process(target=perform, args=(job, folder, sender))
                 process.start()
                 running[receiver] = job, process
                 sender.close()

@@ -65,6 +65,14 @@ def test_a_users_file_is_counted_honestly_and_resumed(cemads, tmp_path):
     assert "--again" in cemads(*command, "--budget", 7, "--starts", 2, status=2).stderr
 
 
+def test_a_failure_is_explained_once_and_its_point_is_kept(cemads, tmp_path):
+    write_problem(tmp_path, "echo diverged >&2; exit 3")
+    done = cemads("bench", "run", "--problem", "mine.yaml", "--solver", "mads", "--budget", 3, "--seeds", 2)
+    assert done.stderr.count("diverged") == 1
+    assert Path(done.stderr.partition("point file:")[2].split()[0]).read_text().split() == ["1", "1"]
+    assert [run.failures for run in load_runs(tmp_path / "bench.results")] == [3, 3]
+
+
 def test_a_missing_simulator_stores_no_result(cemads, tmp_path):
     (tmp_path / "mine.yaml").write_text("bb_exe: ./absent\nbb_output_type: [OBJ]\nx0: [1]\n")
     assert "absent" in cemads("bench", "run", "--problem", "mine.yaml", "--solver", "mads", status=4).stderr
