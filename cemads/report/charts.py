@@ -80,7 +80,7 @@ def distribution_chart(history: History) -> tuple[Figure, int] | None:
         return None
     laws = [laws[i] for i in np.unique(np.linspace(0, len(laws) - 1, MOST_SAMPLES).round().astype(int))]
     places = [place for place, _ in laws]
-    means, deviations = np.array([law.mean for _, law in laws]), np.array([law.deviation for _, law in laws])
+    means, deviations = _drawable(np.array([law for _, law in laws])).swapaxes(0, 1)
     moving = np.flatnonzero(deviations.max(axis=0) > 0)
     if not moving.size:
         return None
