@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,10 @@ from cemads.records.cache import known_evaluation
 from cemads.text import parse_number, plain_signs, why_not_a_number
 
 SEPARATORS = ";", "\t", ",", "|", " "
+LONGEST_CELL = 20  # in lines
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|] *)"[^"]*$')
+_COMMENT = re.compile(r"\s*#+(?!#|N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #DIV/0!
+_BEGINS_LIKE_A_NUMBER = re.compile(r"['($€£]?[+-]?\.?\d")
 _LIKE_A_NUMBER = re.compile(r"[+-]?\d+(?:[.,']\d+)*(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
@@ -34,6 +39,8 @@ def parse_table(
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, problem)), len(rows))
     if rows and first == len(rows) and _columns_by_name(rows[-1].cells, problem) is None:
         raise ParameterError(f"warm_start: {path} holds no row of numbers. {_layout(problem)}")
+    if first == len(rows):
+        warn(f"warm_start: {path} holds no evaluations.")
     line, unread = 0, []
     try:
         line = rows[first - 1].line if first else 0
@@ -71,18 +78,30 @@ def _layout(problem: Problem) -> str:
 
 def _rows(lines: list[str], problem: Problem) -> list[_Row]:
     """Split with the separator that fits best. Empty rows and comments go."""
-    kept = [(number, line) for number, line in enumerate(lines, start=1) if line.strip(' \t;,|"')]
-    sample = [line.lstrip("# ") for _, line in kept[:20] + kept[-20:]]
+    kept = [line.lstrip("# ") for line in lines if line.strip(' \t;,|"')]
+    sample = kept[:20] + kept[-20:]
     separator = max(SEPARATORS, key=lambda separator: _fit([_cells(line, separator) for line in sample], problem))
     rows: list[_Row] = []
     in_data = False
-    for number, line in kept:
-        is_comment = line.lstrip().startswith("#")
-        cells = _cells(line.lstrip().lstrip("#") if is_comment else line, separator)
-        if not is_comment or not (in_data or _numbers_in(cells)):  # numpy writes its header as a comment
+    for number, line in _records(lines):
+        comment = _COMMENT.match(line)
+        cells = _cells(line[comment.end() :] if comment else line, separator)
+        if any(cells) and not (comment and (in_data or _numbers_in(cells))):  # numpy writes its header as a comment
             rows.append(_Row(number, cells))
             in_data = in_data or _numbers_in(cells) > 1
     return rows
+
+
+def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """The numbered lines, joined where a quoted cell, such as a note, runs over several."""
+    first = 0
+    while first < len(lines):
+        last = first
+        if lines[first].count('"') % 2 and _OPEN_QUOTE.search(lines[first]):
+            ahead = range(first + 1, min(first + LONGEST_CELL, len(lines)))
+            last = next((i for i in ahead if lines[i].count('"') % 2), first)
+        yield first + 1, " ".join(lines[first : last + 1])
+        first = last + 1
 
 
 def _fit(sample: list[list[str]], problem: Problem) -> tuple[bool, int, int]:
@@ -117,8 +136,8 @@ def _numbers_in(cells: list[str]) -> int:
 
 def _is_data(cells: list[str], problem: Problem) -> bool:
     """Titles and headers are mostly words. A failed first row may be too, but it begins with a point."""
-    words = {value for variable in problem.variables for value in variable.values if isinstance(value, str)}
-    values = [_is_numeric(cell) or cell in words for cell in cells if cell]
+    words = {_folded(value) for variable in problem.variables for value in variable.values if isinstance(value, str)}
+    values = [_is_numeric(cell) or _folded(cell) in words for cell in cells if cell]
     n = len(problem.variables)
     begins_with_point = len(values) >= n and all(values[:n]) and (n > 1 or len(values) <= _width(problem))
     return begins_with_point or sum(values) > min(n, len(values) / 2)
@@ -129,8 +148,8 @@ def _find_columns(heading: list[_Row], problem: Problem, *, named: bool) -> list
     for row in reversed(heading):
         if columns := _columns_by_name(row.cells, problem):
             return columns
-    header = [_name(cell).casefold() for cell in heading[-1].cells] if heading else []
-    names = [item.name.casefold() for item in _items(problem)]
+    header = [_folded(cell) for cell in heading[-1].cells] if heading else []
+    names = [_folded(item.name) for item in _items(problem)]
     telling = range(len(names)) if named else [len(problem.variables) + problem.objective]
     misplaced = any(names[i] in header and header.index(names[i]) != i for i in telling)
     if misplaced and len(header) >= len(names) - 1:
@@ -140,16 +159,17 @@ def _find_columns(heading: list[_Row], problem: Problem, *, named: bool) -> list
 
 
 def _columns_by_name(cells: list[str], problem: Problem) -> list[int] | None:
-    exact = {_name(cell): column for column, cell in enumerate(cells)}
-    any_case = {name.casefold(): column for name, column in exact.items()}
+    exact = {cell: column for column, cell in enumerate(cells)}
+    any_case = {_folded(name): column for name, column in exact.items()}
     items = _items(problem)
-    columns = [exact.get(item.name, any_case.get(item.name.casefold(), -1)) for item in items]
+    columns = [exact.get(item.name, any_case.get(_folded(item.name), -1)) for item in items]
     needed = [isinstance(item, Variable) or item.is_objective or item.is_limited for item in items]
     return None if any(need and column < 0 for need, column in zip(needed, columns, strict=True)) else columns
 
 
-def _name(cell: str) -> str:
-    return cell.strip("\"' ")
+def _folded(word: str) -> str:
+    """Without what saving changes: case, the form of accents and dashes, and a spreadsheet's mark of text."""
+    return unicodedata.normalize("NFKC", plain_signs(word)).strip("\"' ").casefold()
 
 
 def _check_width(rows: list[_Row], problem: Problem) -> None:
@@ -179,7 +199,7 @@ def _evaluation(cells: list[str], problem: Problem, *, by_name: bool) -> tuple[E
     for cell, output in zip(cells[len(x) :], problem.outputs, strict=True):
         number = parse_number(cell)
         if number is None and cell and output.role is not Role.EXTRA:
-            if _LIKE_A_NUMBER.fullmatch(cell.replace(" ", "").strip("%'")):
+            if _BEGINS_LIKE_A_NUMBER.match(cell):
                 raise ValueError(f"{output.name}: {why_not_a_number(cell)}")
             readable = False
         outputs.append(math.nan if number is None else number)
@@ -190,12 +210,17 @@ def _value(cell: str, variable: Variable, *, by_name: bool) -> float:
     """A history file holds a word's place in its catalogue, and a person's table the word."""
     number = parse_number(cell)
     words = [value for value in variable.values if isinstance(value, str)]
-    if words and (by_name or number is None):
-        for word in cell, cell.removeprefix("'"):  # an apostrophe keeps a spreadsheet from taking text for a formula
-            if word in words:
-                return float(words.index(word))
+    if words and (by_name or number is None) and (place := _place(cell, words)) >= 0:
+        return float(place)
     if words and number not in range(len(words)):
         raise ValueError(f"{variable.name}: {cell[:40]!r} is none of {', '.join(words)[:80]}")
     if number is None or not math.isfinite(number):
         raise ValueError(f"{variable.name}: {why_not_a_number(cell) if cell else 'the value is missing'}")
     return number
+
+
+def _place(cell: str, words: list[str]) -> int:
+    """The word's place, or -1. Letter case counts only where it tells two words apart."""
+    if cell in words:
+        return words.index(cell)
+    return next((place for place, word in enumerate(words) if _folded(word) == _folded(cell)), -1)

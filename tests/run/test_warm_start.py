@@ -84,6 +84,7 @@ def test_an_earlier_run_is_matched_by_names_and_words(tmp_path):
         "span,alloy,café,stress\r\n-1.5,steel,3,-2\r\n0.25,Ti 6,,\r\n,,,\r\n2,Ti 6,0.001,4\r\n",
         "Trials of 2024\n\nNo;STRESS;Café;Alloy;Span;\n1;–2;3;steel;-1.5;\n2;;;Ti 6;.25;\n3;4;1E-3;Ti 6;2;\n",
         'sep=,\n“span”, "alloy", café, stress\n"-1.5", "steel", 3, -2\n0.25, Ti 6, NaN, NaN\n+2, Ti 6, 1e-3, 4\n',
+        'span,alloy,café,stress,note\n-1.5,STEEL,3,-2,"two\nlines"\n0.25,ti 6,,,6" pipe\n2,Ti 6,1e-3,4,\n',
         "span\talloy\tcafé\tstress\tnote\n-1.5\tsteel\t3\t-2\ta b, c\n0.25\tTi 6\t\t\tcrashed\n2\tTi 6\t1e-3\t4\n",
     ],
 )
@@ -111,6 +112,8 @@ def test_nomads_failed_rows_and_a_torn_last_one(tmp_path):
     [
         ("1,5;2;3;4\n", PLAIN, "line 1: x0: '1,5' has a comma"),
         ("1 2 3 4\n1 3 3,5 4\n", PLAIN, "line 2: f: '3,5' has a comma"),
+        ("1,2,3,4\n1,2,3 kg,4\n", PLAIN, "line 2: f: '3 kg' is not a number"),
+        ("1,2,3,4\n#DIV/0!,2,3,4\n", PLAIN, "line 2: x0: '#DIV/0!' is not a number"),
         ("1,5,2,3,4\n", PLAIN, "line 1: the row has 5 values"),
         ("1 2 3\n4 5 6\n", PLAIN, "line 1: the rows have 3 values"),
         ("1 2 3 4\n1 two 3 4\n", PLAIN, "line 2: x1: 'two' is not a number"),
