@@ -15,7 +15,7 @@ templates: [tube.in]
 
 # What may vary. Also: `type: integer`, `log: true`, `granularity: 0.5`, or a catalogue such as `values: [1, 2.2, 4.7]`.
 variables:
-  diameter: {lower: 20, upper: 200, start: 120}   # mm
+  diameter: {lower: 20, upper: 200, start: 150}   # mm
   wall:     {lower: 0.5, upper: 10, start: 6}     # mm
 
 # What to read: one goal (minimize or maximize), and any limits (min, max). A pattern's group is the number.
