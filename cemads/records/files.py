@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from cemads.errors import CemadsError
+from cemads.errors import CemadsError, ParameterError
 
 
 def write_error(path: Path, error: OSError) -> CemadsError:
     return CemadsError(f"Cannot write {path}: {error.strerror or error}.")
+
+
+def require_writable(path: Path) -> None:
+    """Make the file's folder. A path that can never be written is the user's mistake, unlike a full disk."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+            raise write_error(path, error) from None
+        cause = f"its folder cannot be made ({error.strerror})"
+    else:
+        if not path.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK):
+            return
+        cause = "it is a folder" if path.is_dir() else "permission denied"
+    raise ParameterError(f"Cannot write {path}: {cause}. Choose another place.")
 
 
 def replace_text(path: Path, text: str | Iterable[str]) -> None:
@@ -43,7 +59,6 @@ class Appender:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
             self.descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
         except OSError as error:
             raise write_error(path, error) from None

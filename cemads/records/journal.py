@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 from cemads import __version__
 from cemads.errors import CemadsError, ParameterError
 from cemads.records import entries
-from cemads.records.files import Appender, write_error
-from cemads.records.folder import HISTORY, JOURNAL
+from cemads.records.files import Appender, require_writable, write_error
+from cemads.records.folder import JOURNAL
 from cemads.records.stored import Reading, read_journal
 
 if TYPE_CHECKING:
@@ -32,8 +32,7 @@ _sync = getattr(os, "fdatasync", os.fsync)
 def open_journal(run_dir: Path, *, resume: bool, warn: Callable[[str], None]) -> Iterator[Journal]:
     """Take the run folder for this process. A journal that is already there is resumed or refused."""
     path = run_dir / JOURNAL
-    if run_dir.exists() and not run_dir.is_dir():
-        raise ParameterError(f"{run_dir} is a file, so it cannot be the run's folder. Choose another.")
+    require_writable(path)
     with closing(Appender(path)) as file:
         _lock(file, warn)
         fresh = path.stat().st_size == 0
@@ -75,8 +74,6 @@ def _discard(path: Path) -> None:
     """A run that could not begin must not stand in the way of the next attempt."""
     with suppress(OSError):
         path.unlink()
-        if (history := path.with_name(HISTORY)).exists() and not history.stat().st_size:
-            history.unlink()
         if path.parent.parent.suffix == ".runs":
             path.parent.rmdir()
             path.parent.parent.rmdir()

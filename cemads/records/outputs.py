@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from cemads.records import folder
 from cemads.records.cache import CacheWriter
-from cemads.records.files import Appender, replace_text, row
+from cemads.records.files import Appender, replace_text, require_writable, row
 from cemads.records.stats import StatsLines
 
 if TYPE_CHECKING:
@@ -28,6 +28,9 @@ class OutputFiles:
     """Writes into the run folder, if there is one, and wherever the parameters ask."""
 
     def __init__(self, settings: Settings, run_dir: Path | None) -> None:
+        for path in settings.history_file, settings.solution_file, settings.stats_file, settings.cache_file:
+            if path:
+                require_writable(path)
         self._settings, self._run_dir = settings, run_dir
         self._histories: list[Appender] = []
         self._stats: Appender | None = None

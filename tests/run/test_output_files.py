@@ -121,3 +121,11 @@ def test_a_link_stays_a_link_and_a_full_device_is_named(function, tmp_path):
     assert len((tmp_path / "target").read_text().split()) == 4
     with pytest.raises(cemads.CemadsError, match="Cannot write /dev/full: No space left"):
         function.minimize(history_file="/dev/full")
+
+
+@pytest.mark.parametrize("name", ["out", "history_file", "solution_file", "stats_file", "cache_file"])
+def test_a_place_that_cannot_be_written_is_refused_before_any_evaluation(function, tmp_path, name):
+    (tmp_path / "file").touch()
+    with pytest.raises(cemads.ParameterError, match="file/inside"):
+        function.minimize(**{name: tmp_path / "file/inside"})
+    assert function.calls == []
