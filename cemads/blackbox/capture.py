@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from cemads.text import decode
 
-_CONTEXT = 65536  # the longest match, with its lines, that survives from the middle of a stream
+_OVERLAP = 65536  # a match that spans a cut is found if it ends within so many bytes
+_GAP = "..."  # stands for what was dropped, and keeps the rest of a torn line from being read as a shorter number
 
 
 class Capture:
@@ -16,9 +17,10 @@ class Capture:
 
     def __init__(self, limit: int, patterns: Sequence[re.Pattern[str]] = ()) -> None:
         self._limit, self._patterns = limit, patterns
-        self._head = b""
+        self._head = b""  # whole lines
         self._matches: dict[re.Pattern[str], str] = {}  # oldest first
         self._rest = bytearray()
+        self._is_torn = False  # whether the rest begins inside a line
         self.size = 0
 
     @property
@@ -29,12 +31,14 @@ class Capture:
         self.size += len(data)
         self._rest += data
         while len(self._rest) > 2 * self._limit:
-            end = self._rest.rfind(b"\n", 0, self._limit) + 1 or self._limit
-            if self._head:
-                self._sift(end)
-            else:
+            line_end = self._line_end(0, self._limit)
+            end = line_end or self._limit
+            if line_end and self.size == len(self._rest):
                 self._head = bytes(self._rest[:end])
+            elif self._patterns:
+                self._sift(end)
             del self._rest[:end]
+            self._is_torn = not line_end
 
     def tail(self, length: int) -> bytes:
         return bytes(self._rest[-length:])
@@ -42,19 +46,23 @@ class Capture:
     def text(self) -> str:
         if not self.is_cut:
             return decode(self._head + self._rest)
-        # The dots keep a line that the cut has torn from being read as a shorter number.
-        rest = decode(bytes(self._rest))
-        head = decode(self._head) if self._head.endswith(b"\n") else ""
-        return "".join([head, "...\n", *(f"{lines}\n...\n" for lines in self._matches.values()), rest])
+        return f"\n{_GAP}\n".join([decode(self._head), *self._matches.values(), self._text_up_to(len(self._rest))])
+
+    def _line_end(self, start: int, end: int) -> int:
+        """The place after the last line end in that range, or 0."""
+        return self._rest.rfind(b"\n", start, end) + 1 or self._rest.rfind(b"\r", start, end) + 1
+
+    def _text_up_to(self, end: int) -> str:
+        return _GAP * self._is_torn + decode(bytes(self._rest[:end]))
 
     def _sift(self, end: int) -> None:
-        """Search what is about to be dropped, and a little beyond, for a match that spans the cut."""
-        if not self._patterns:
-            return
-        text = decode(bytes(self._rest[: self._rest.rfind(b"\n", end, end + _CONTEXT) + 1 or end]))
+        """Note the last matches in what is about to be dropped. One that begins after `end` is found later."""
+        dropped = len(self._text_up_to(end))
+        text = self._text_up_to(self._line_end(end, end + _OVERLAP) or end + _OVERLAP)
         found = [match for pattern in self._patterns for match in deque(pattern.finditer(text), maxlen=1)]
         for match in sorted(found, key=re.Match.start):
-            first = text.rfind("\n", 0, match.start()) + 1
-            last = text.find("\n", match.end())
-            self._matches.pop(match.re, None)
-            self._matches[match.re] = text[first : last if last >= 0 else None] if last - first < _CONTEXT else match[0]
+            if match.start() < dropped:
+                first = text.rfind("\n", 0, match.start()) + 1
+                last = text.find("\n", match.end())
+                self._matches.pop(match.re, None)
+                self._matches[match.re] = text[first : last if last >= 0 else None]

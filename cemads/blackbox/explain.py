@@ -1,14 +1,17 @@
-"""The full account of a failed evaluation."""
+"""Why an evaluation failed: in one line, and in full."""
 
 from __future__ import annotations
 
 import re
 import shlex
+import signal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cemads.blackbox.command import needs_folder
 from cemads.blackbox.outcome import POINT_FILE, Outcome, Transcript
+from cemads.blackbox.program import start_of
+from cemads.problem import Failure
 from cemads.text import decode
 
 if TYPE_CHECKING:
@@ -21,6 +24,16 @@ _NOT_FOUND = re.compile(rb"no such file|not found|(?:can ?not|can't|could not|un
 _SHELL_OPERATORS = {"|", "<", ">", ">>", "2>", "2>&1", "&&", "||", ";"}
 
 
+def failure_of(transcript: Transcript, time_limit: float | None) -> Failure:
+    """The failure of a program that did not exit with status 0. Its last words are part of the reason."""
+    status = transcript.status
+    if status is None:
+        return Failure("timeout", f"timed out after {time_limit:g} s (eval_timeout)")
+    last_lines = _lines(transcript.stderr[-2000:]) or _lines(transcript.stdout[-2000:])
+    last_words = f": {' '.join(last_lines[-1].split())[:120]}" if last_lines else ""
+    return Failure("exit" if status > 0 else "signal", _describe_status(status) + last_words)
+
+
 def explain(settings: Settings, outcome: Outcome, kept: Path | None, subject: str = "Evaluation") -> str:
     """`kept` is the folder that holds the evaluation's files."""
     evaluation, transcript = outcome.evaluation, outcome.transcript
@@ -29,18 +42,18 @@ def explain(settings: Settings, outcome: Outcome, kept: Path | None, subject: st
     rows = {
         "point": [_shorten(", ".join(f"{variable.name} = {variable.text(value)}" for variable, value in pairs))],
         "command": [transcript.command()],
-        "status": [describe_status(transcript.status)],
-        "stdout": tail(transcript.stdout),
-        "stderr": tail(transcript.stderr),
+        "status": [_describe_status(transcript.status)],
+        "stdout": _tail(transcript.stdout),
+        "stderr": _tail(transcript.stderr),
         "hint": _hints(settings, transcript),
         **_how_to_repeat(settings, transcript, kept),
     }
     attempts = f" on each of {settings.eval_retries + 1} attempts" if settings.eval_retries else ""
     heading = f"{subject} {evaluation.trial.number} failed{attempts}: {evaluation.failure.reason}"
-    return "\n".join([_CONTROL.sub("", heading), *table(rows)])
+    return "\n".join([_CONTROL.sub("", heading), *_table(rows)])
 
 
-def table(rows: dict[str, list[str]]) -> list[str]:
+def _table(rows: dict[str, list[str]]) -> list[str]:
     """Indented lines, with each label beside the first of its lines."""
     return [
         f"  {'' if place else label + ':':<12}{line}"
@@ -49,16 +62,25 @@ def table(rows: dict[str, list[str]]) -> list[str]:
     ]
 
 
-def describe_status(status: int | None) -> str:
+def _describe_status(status: int | None) -> str:
     if status is None:
         return "still running at the time limit, so ended with all that it had started"
-    return f"exit status {status}" if status >= 0 else f"signal {-status}"
+    if status >= 0:
+        return f"exit status {status}"
+    try:
+        return f"killed by signal {-status} ({signal.Signals(-status).name}, {signal.strsignal(-status)})"
+    except ValueError:
+        return f"killed by signal {-status}"
 
 
-def tail(stream: bytes) -> list[str]:
-    """The last lines, safe to show on a terminal."""
-    lines = [line for line in decode(stream).split("\n") if line.strip()]
-    shown = [_shorten(_CONTROL.sub("", line).rstrip()) for line in lines[-_TAIL_LINES:]]
+def _lines(stream: bytes) -> list[str]:
+    """The lines that say something, safe to show on a terminal."""
+    return [line.rstrip() for line in _CONTROL.sub("", decode(stream)).split("\n") if line.strip()]
+
+
+def _tail(stream: bytes) -> list[str]:
+    lines = _lines(stream)
+    shown = [_shorten(line) for line in lines[-_TAIL_LINES:]]
     return ["..."] * (len(lines) > _TAIL_LINES) + shown or ["(empty)"]
 
 
@@ -81,7 +103,8 @@ def _hints(settings: Settings, transcript: Transcript) -> list[str]:
     """Likely causes that the program's own words do not name."""
     hints = []
     if operator := next((word for word in transcript.words if word in _SHELL_OPERATORS), None):
-        hints.append(f"No shell reads bb_exe, so {operator} reached the program as a word. Write sh -c '...' for that.")
+        remedy = "Give stdin: FILE." if operator == "<" else "Write sh -c '...' for that."
+        hints.append(f"No shell reads bb_exe, so {operator} reached the program as a word. {remedy}")
     if script := next(filter(_is_windows_script, (transcript.directory / word for word in transcript.words[:2])), None):
         hints.append(f"{script.name} has Windows line endings (CRLF), which a shell cannot read. Save it with LF.")
     if _NOT_FOUND.search(transcript.stderr[-2000:] + transcript.stdout[-2000:]):
@@ -93,11 +116,5 @@ def _hints(settings: Settings, transcript: Transcript) -> list[str]:
 
 
 def _is_windows_script(path: Path) -> bool:
-    try:
-        if path.suffix not in ("", ".sh", ".bash") or not path.is_file():
-            return False
-        with path.open("rb") as file:
-            start = file.read(512)
-    except OSError:
-        return False
-    return b"\r\n" in start and b"\0" not in start
+    start = start_of(path) if path.suffix in (".sh", ".bash") else b""
+    return b"\r\n" in start

@@ -100,7 +100,7 @@ class Layout:
 
     def _is_garbled(self, tokens: list[str]) -> bool:
         """Whether the line is a result with a broken number in it. A row of stars alone is a banner."""
-        return len(tokens) == self.count and all(map(_is_numeric, tokens)) and any("*" not in t for t in tokens)
+        return len(tokens) == self.count and all(map(_is_numeric, tokens)) and (self.count > 1 or "*" not in tokens[0])
 
     def _parse(self, tokens: list[str]) -> Answer:
         if len(tokens) == 1 and tokens[0] in _VERDICTS:

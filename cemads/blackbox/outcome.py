@@ -16,6 +16,7 @@ class Transcript(NamedTuple):
     """One launch of a program."""
 
     words: list[str]
+    stdin: str | None  # a file in the working directory
     directory: Path  # the working directory
     point_file: Path | None
     points: str  # the point file's content
@@ -25,9 +26,10 @@ class Transcript(NamedTuple):
 
     def command(self, point_file: Path | None = None) -> str:
         """The command as a shell would take it, optionally on another point file."""
+        words = self.words
         if point_file and self.point_file:
-            return shlex.join(word.replace(str(self.point_file), str(point_file)) for word in self.words)
-        return shlex.join(self.words)
+            words = [word.replace(str(self.point_file), str(point_file)) for word in words]
+        return shlex.join(words) + (f" < {shlex.quote(self.stdin)}" if self.stdin else "")
 
 
 @dataclass(frozen=True, slots=True)

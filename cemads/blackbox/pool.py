@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -52,6 +52,9 @@ def open_pool(
         settings, run_dir = replace(settings, bb_exe=settings.surrogate_exe, cluster=None), run_dir / "surrogate"
     with Archive(settings, run_dir) as archive, _open_workers(settings, archive.work, warn) as workers:
         yield ProgramPool(settings, workers, archive, warn, surrogate)
+    if surrogate:
+        with suppress(OSError):
+            run_dir.rmdir()
 
 
 def _open_workers(settings: Settings, work: Path, warn: Callable[[str], None]) -> AbstractContextManager[Workers]:

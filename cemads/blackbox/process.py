@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from cemads.blackbox import guardian
 from cemads.blackbox.capture import Capture
-from cemads.blackbox.program import launch_error, locate
+from cemads.blackbox.program import launch_error, shell_script
 
 TICK = 0.05  # seconds between looks at the clock and for a cancellation
 LINGER = 0.25  # how long children, such as a `tee`, may go on writing after the program has exited
@@ -35,6 +35,7 @@ class Launch(NamedTuple):
     words: list[str]
     directory: Path
     environment: Mapping[bytes, bytes]
+    stdin: int  # a descriptor, or subprocess.DEVNULL
     deadline: float  # on the monotonic clock
     stdout: Capture
     stderr: Capture
@@ -146,7 +147,7 @@ def _start(launch: Launch) -> subprocess.Popen[bytes]:
             return subprocess.Popen(
                 words,
                 bufsize=0,
-                stdin=subprocess.DEVNULL,
+                stdin=launch.stdin,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 cwd=launch.directory,
@@ -155,7 +156,7 @@ def _start(launch: Launch) -> subprocess.Popen[bytes]:
             )
         except OSError as error:
             if error.errno == errno.ENOEXEC and words is launch.words:  # a script without a `#!` line
-                words = ["/bin/sh", str(locate(words[0], launch.directory)), *words[1:]]
+                words = ["/bin/sh", str(shell_script(words[0], launch.directory)), *words[1:]]
             elif error.errno == errno.ETXTBSY and time.monotonic() < give_up:
                 time.sleep(TICK)  # another thread's child briefly holds a program that was just copied
             else:

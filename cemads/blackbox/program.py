@@ -26,6 +26,14 @@ def check_program(word: str, directory: Path) -> None:
         raise BlackboxError(f"cannot start the blackbox: {obstacle}")
 
 
+def shell_script(word: str, directory: Path) -> Path:
+    """The file of a program that the system would not run by itself, provided that `sh` can."""
+    path = locate(word, directory) or directory / word
+    if b"\0" in start_of(path):
+        raise BlackboxError(f"cannot start the blackbox: {path} is built for another kind of machine. Build it here.")
+    return path
+
+
 def launch_error(word: str, directory: Path, error: OSError) -> CemadsError:
     if error.errno in _OUT_OF_RESOURCES:
         return CemadsError(f"cannot start {word}: {error.strerror}. Use fewer workers, or raise the limits (ulimit).")
@@ -48,11 +56,15 @@ def _obstacle(word: str, directory: Path) -> str | None:
             f"{path} is not executable: it lacks the execute permission. Run `chmod +x {shlex.quote(str(path))}`, "
             "or put its interpreter first in bb_exe."
         )
+    return _bad_start(path, start_of(path), directory)
+
+
+def start_of(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            return _bad_start(path, file.read(256), directory)
+            return file.read(256)
     except OSError:
-        return None  # a program may be executable and not readable
+        return b""  # a program may be executable and not readable
 
 
 def _missing(word: str) -> str:
@@ -70,8 +82,6 @@ def _missing(word: str) -> str:
 
 def _bad_start(path: Path, start: bytes, directory: Path) -> str | None:
     """What is wrong with the first bytes of a program, by which the system decides how to run it."""
-    if start.startswith(b"MZ") and b"\0" in start and not Path("/proc/sys/fs/binfmt_misc/status").exists():
-        return f"{path} is a Windows program. Build it for this machine."
     if start.decode(encoding_of(start), "ignore").startswith("\ufeff#!"):
         return f"{path} has a byte-order mark before its #! line. Save it as UTF-8 without a mark (BOM)."
     if not start.startswith(b"#!"):

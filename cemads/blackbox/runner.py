@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import os
 import shutil
-import signal
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from pathlib import Path
@@ -20,6 +20,7 @@ import numpy as np
 from cemads.blackbox import folder as folders
 from cemads.blackbox.capture import Capture
 from cemads.blackbox.command import Command, fixed_fields, needs_folder, overflows, placeholder_values, point_lines
+from cemads.blackbox.explain import failure_of
 from cemads.blackbox.numbers import Answer
 from cemads.blackbox.outcome import POINT_FILE, Outcome, Transcript
 from cemads.blackbox.process import Launch, Launcher, open_launcher
@@ -63,6 +64,17 @@ def _writing() -> Iterator[None]:
     except UnicodeEncodeError as error:
         unwritable = error.object[error.start : error.end]
         raise BlackboxError(f"a template's encoding cannot hold {unwritable!r}. Save the template as UTF-8.") from error
+
+
+@contextmanager
+def _open_stdin(folder: Path, name: str | None) -> Iterator[int]:
+    if name is None:
+        yield subprocess.DEVNULL
+    elif not (folder / name).is_file():
+        raise BlackboxError(f"stdin: the evaluation's folder has no file {name}. Name a template or a copied file.")
+    else:
+        with (folder / name).open("rb") as file:
+            yield file.fileno()
 
 
 @dataclass
@@ -164,27 +176,21 @@ class Runner:
         words = command.words(site.values, site.point_file)
         environment = self._environment | {b"CEMADS_EVAL": b"%d" % site.number, b"PWD": bytes(site.directory)}
         stdout, stderr = reader.capture_stdout(), Capture(_TAIL)
-        status = self._launcher.run(Launch(words, site.directory, environment, deadline, stdout, stderr))
+        with _open_stdin(site.directory, self._settings.stdin) as stdin:
+            status = self._launcher.run(Launch(words, site.directory, environment, stdin, deadline, stdout, stderr))
+        tails = stdout.tail(_TAIL), stderr.tail(_TAIL)
+        transcript = Transcript(
+            words, self._settings.stdin, site.directory, site.point_file, site.points, status, *tails
+        )
         answers: list[Answer]
         if status == 0:
             answers = reader.read(stdout, site.directory, site.point_file, points)
         else:
-            answers = [self._failure(status)] * points
+            answers = [failure_of(transcript, self._settings.eval_timeout)] * points
         if site.point_file and not self._settings.bb_redirection:
             for file in answer_files(site.point_file):
                 file.unlink(missing_ok=True)
-        tails = stdout.tail(_TAIL), stderr.tail(_TAIL)
-        return Transcript(words, site.directory, site.point_file, site.points, status, *tails), answers
-
-    def _failure(self, status: int | None) -> Failure:
-        if status is None:
-            return Failure("timeout", f"timed out after {self._settings.eval_timeout:g} s (eval_timeout)")
-        if status > 0:
-            return Failure("exit", f"exit status {status}")
-        name = ""
-        with suppress(ValueError):
-            name = f" ({signal.Signals(-status).name}, {signal.strsignal(-status)})"
-        return Failure("signal", f"killed by signal {-status}{name}")
+        return transcript, answers
 
     def _is_barred(self, values: list[float]) -> bool:
         """Whether the extreme barrier is wholly known and violated, which spares the remaining programs."""

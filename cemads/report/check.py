@@ -10,11 +10,9 @@ from cemads.blackbox.command import needs_folder
 from cemads.blackbox.outcome import Outcome
 from cemads.blackbox.rehearsal import Rehearsal
 from cemads.params import Reading, Settings
-from cemads.problem import Evaluation, Output, Problem
+from cemads.problem import Evaluation, Problem
 from cemads.report import wording
-from cemads.report.wording import count, duration, number
-
-_MOST_ROWS = 60
+from cemads.report.wording import count, duration, holds, number
 
 
 def describe_file(settings: Settings, file: Path) -> str:
@@ -62,33 +60,22 @@ def _launch(settings: Settings, outcome: Outcome) -> str:
 def _start(settings: Settings, evaluation: Evaluation) -> str:
     pairs = zip(settings.problem.variables, evaluation.trial.x.tolist(), strict=True)
     rows = [[variable.name, variable.text(value), wording.allowed(variable)] for variable, value in pairs]
-    return _abridged(["Variable", "Start" if settings.starts else "Middle", "Bounds"], rows)
+    return wording.abridged(["Variable", "Start" if settings.starts else "Middle", "Bounds"], rows)
 
 
 def _outputs(settings: Settings, evaluation: Evaluation) -> str:
     triples = zip(settings.problem.outputs, evaluation.outputs.tolist(), settings.readings, strict=True)
     rows = [
-        [output.name, number(value), _origin(settings, reading), wording.wanted(output), _holds(output, value)]
+        [output.name, number(value), _origin(settings, reading), wording.wanted(output), holds(output, value)]
         for output, value, reading in triples
     ]
-    return _abridged(["Output", "Value", "Read from", "Wanted", ""], rows)
+    return wording.abridged(["Output", "Value", "Read from", "Wanted", ""], rows)
 
 
 def _origin(settings: Settings, reading: Reading) -> str:
     source = reading.file or ("stdout" if settings.bb_redirection else "the output file")
     way = "by pattern" if reading.pattern else f"key {reading.key}" if reading.key else "in order"
     return f"{source}, {way}"
-
-
-def _holds(output: Output, value: float) -> str:
-    if not output.is_limited:
-        return ""
-    return f"VIOLATED by {number(output.excess(value), 3)}" if output.excess(value) else "holds"
-
-
-def _abridged(header: list[str], rows: list[list[str]]) -> str:
-    rest = f"\n  and {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else ""
-    return wording.table([header, *rows[:_MOST_ROWS]]) + rest
 
 
 def _feasibility(problem: Problem, evaluation: Evaluation) -> str:
