@@ -37,11 +37,12 @@ def encoding_of(data: bytes) -> str:
     for high_bytes, low_bytes, encoding in (head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be"):
         if high_bytes.count(0) > len(high_bytes) / 2 > low_bytes.count(0):
             return encoding
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    if data.isascii():
+        return "utf-8"
+    text = data.decode("utf-8", errors="ignore")
+    stray_bytes = len(data) - len(text.encode())
+    accented_letters = len(text) - len(text.encode("ascii", errors="ignore"))
+    return "cp1252" if stray_bytes > accented_letters else "utf-8"  # a damaged byte does not change the encoding
 
 
 def decode(data: bytes) -> str:

@@ -17,7 +17,7 @@ from cemads.params.definition import find_dimension, make_outputs, make_variable
 from cemads.params.folder import resolve_folder
 from cemads.params.given import Context, Refusal
 from cemads.params.paths import enter_problem_dir, resolve_paths
-from cemads.params.placeholders import check_blocks, check_placeholders
+from cemads.params.placeholders import check_blocks, check_placeholders, warn_of_forgotten_templates
 from cemads.params.presets import presets
 from cemads.params.settings import Settings
 from cemads.problem import Output, Problem, Role, Variable
@@ -53,6 +53,7 @@ def build_settings(plain: Values, context: Context, source: Path | None = None) 
     _resolve_programs(values, len(given.outputs or outputs) if outputs_known else 0, context)
     all_found = resolve_folder(values, context)
     check_placeholders(values, variables, list(given.variables or ()), context, all_found=all_found)
+    warn_of_forgotten_templates(values, list(given.variables or ()), context)
     check_blocks(values, readings, context)
     resolve_paths(values, source, context)
     _check_algorithm(values, outputs if outputs_known else None, context)
@@ -104,8 +105,8 @@ def _resolve_sizes(values: Values, variables: Sequence[Variable], context: Conte
         values["initial_frame_size"] = tuple(
             given or (size and size * math.sqrt(len(mesh))) for given, size in zip(frame, mesh, strict=True)
         )
-    if "scaling" in values:
-        values["scaling"] = tuple(scale or 1.0 for scale in values["scaling"])
+    if any(scales := values.pop("scaling", ())):
+        values["scaling"] = tuple(scale or 1.0 for scale in scales)
 
 
 def _absolute_size(size: float | str | None, variable: Variable) -> float | None:

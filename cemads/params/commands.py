@@ -43,7 +43,7 @@ def _read(value: Any, context: Context) -> list[Any]:
     else:
         several = any(map(is_list, items_of(value)))
         lists = [items_of(item) for item in items_of(value)] if several else [items_of(value)]
-        commands = [[as_text(word) if word != "" else "" for word in words] for words in lists]
+        commands = [["" if isinstance(word, str) and not word else as_text(word) for word in words] for words in lists]
     if not all(words and words[0].removeprefix("$") for words in commands):
         raise Refusal(f"{shown(value)} names no program. Give a command, such as python3 simulator.py.", value)
     return commands if len(commands) > 1 else commands[0]

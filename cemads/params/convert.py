@@ -12,7 +12,7 @@ from cemads.params.declared import DECLARED
 from cemads.text import parse_number
 
 _ONE_FOR_ALL = re.compile(r".*_(bound|mesh_size|frame_size)|bb_input_type|granularity|scaling")
-_BARE_WORD = re.compile(r"[\w$@%+=,./-]+", re.ASCII)
+_BARE_WORD = re.compile(r"[\w$@%+=,./-]+")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -22,7 +22,8 @@ class _Dumper(yaml.SafeDumper):
 
 def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
     needs_quotes = parse_number(text) is not None or not text.isascii()
-    return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style="'" if needs_quotes else None)
+    style = '"' if not text.isprintable() else "'" if needs_quotes else None
+    return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style=style)
 
 
 def _represent_float(dumper: yaml.SafeDumper, number: float) -> yaml.Node:

@@ -92,7 +92,7 @@ class Context:
     def doubt(self, place: Place, message: str) -> None:
         """Warn of a reading that may not be what the user meant."""
         if len(self.doubts) < 3:
-            self.doubts.append(f"{place}: {message}")
+            self.doubts.append(_printable(f"{place}: {message}" if place.source else message))
             self.warnings.append(self.doubts[-1])
 
     @contextmanager
@@ -145,7 +145,7 @@ def words_of(value: Any) -> list[Any]:
 def shown(value: Any) -> str:
     """A value as a message quotes it."""
     if isinstance(value, str):
-        return repr(value[:57] + "..." if len(value) > 60 else str(value))
+        return f"'{_printable(value[:57] + '...' if len(value) > 60 else value)}'"
     if isinstance(value, Mapping):
         return "a mapping of " + reprlib.repr([str(key) for key in value])[1:-1]
     if is_list(value):

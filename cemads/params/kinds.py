@@ -32,6 +32,14 @@ from cemads.text import parse_number, plain_signs, why_not_a_number
 _BOOLEANS = dict.fromkeys(("yes", "y", "true", "on", "1"), True) | dict.fromkeys(
     ("no", "n", "false", "off", "0"), False
 )
+_WRITABLE = re.compile(r"[^\0\ud800-\udc7f\udd00-\udfff]+")  # what a file name or an argument can hold
+_MEANT = {
+    **dict.fromkeys(("min", "lower", "lower_bound", "lb"), ("lower", "min")),
+    **dict.fromkeys(("max", "upper", "upper_bound", "ub"), ("upper", "max")),
+    "x0": ("start",),
+    "step": ("granularity",),
+    "regex": ("pattern",),
+}
 _NO_LIMIT = {"inf", "+inf", ".inf", "+.inf", "infinity", "none"}
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _TIME_PART = re.compile(r"(\d{1,20}(?:\.\d{0,20})?|\.\d{1,20}) ?(ms|sec|min|s|m|h|d) ?")
@@ -64,7 +72,7 @@ def as_text(value: Any) -> str:
     """One word or phrase, without its place."""
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or value == "" or "\0" in str(value):
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or not _WRITABLE.fullmatch(str(value)):
         raise Refusal(f"{shown(value)} cannot stand here: give a word or a name.", value)
     return str(value)
 
@@ -185,14 +193,20 @@ def record(fields: Mapping[str, Kind], value: Any, label: str, context: Context)
         name = normal_name(key)
         with context.checking(placed(f"{label}.{key}", key)):
             if name not in fields:
-                unspaced = " Put a blank after the colon." if ":" in name else suggestion(name, fields)
-                comma = " Decimals take a point, not a comma." if name[:1].isdigit() and item is None else ""
-                raise Refusal(f"unknown key.{unspaced}{comma} The keys are {', '.join(fields)}.")
+                raise Refusal(f"unknown key.{_likely_slip(name, fields)} The keys are {', '.join(fields)}.")
             if name in read:
                 raise Refusal("it is given twice. Keep one.")
             if item is not None:
                 read[name] = fields[name].read(item, context)
     return read if len(context.mistakes) == before else None
+
+
+def _likely_slip(key: str, fields: Mapping[str, Kind]) -> str:
+    if ":" in key:
+        return " Put a blank after the colon."
+    if key[:1].isdigit():
+        return " Decimals take a point, not a comma."
+    return suggestion(next((word for word in _MEANT.get(key, ()) if word in fields), key), fields)
 
 
 def _target(value: Any) -> float:

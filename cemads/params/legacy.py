@@ -142,7 +142,7 @@ def translate(entries: Entries, context: Context, *, nomad: bool) -> Entries:
                     implied.setdefault(target, Entry(entries[name].key, value))
     _split_stats_file(entries)
     for name, (key, value) in entries.items():
-        number = parse_number(str(value)) if isinstance(value, str | int) else None
+        number = parse_number(value) if isinstance(value, str) else value if isinstance(value, int) else None
         if number is not None and number < 1 and name == "workers" and normal_name(key) != name:
             entries[name] = Entry(key, "all")
         elif number == -1 and nomad and _LIMITS.fullmatch(name):

@@ -9,21 +9,18 @@ from typing import Any
 
 from cemads.params import limits
 from cemads.params.build import build_settings, read_values
+from cemads.params.file_text import parameter_text
 from cemads.params.fixing import fix_at_best_known
 from cemads.params.given import Context, Entry, Place, Refusal, Text, normal_name, shown
 from cemads.params.legacy import Entries
 from cemads.params.nomad_syntax import read_nomad
 from cemads.params.paths import LAUNCH
 from cemads.params.settings import Settings
-from cemads.params.vocabulary import declared_name, gather, is_known, nearest_known, settle
+from cemads.params.vocabulary import declared_name, gather, settle
 from cemads.params.yaml_syntax import read_flow, read_yaml
-from cemads.text import read_text
 
 _NOMAD_HABITS = {"add_seed_to_file_names": True, "working_dir": LAUNCH}
 _SET = Place("--set")
-_PLAIN_WORD = re.compile(r"[^\W\d_]+[,.]?")
-_VALUE = re.compile(r"""[-+.\d(\[*"'=]|(yes|no|true|false)$|\w+\.\w""", re.IGNORECASE)
-_FIRST_LINE = re.compile(r"^[ \t]*+[^#%\s].*", re.MULTILINE)
 
 
 def make_settings(parameters: Mapping[str, Any]) -> Settings:
@@ -41,17 +38,16 @@ def load_settings(path: str | Path, overrides: Sequence[str] = ()) -> Settings:
 
 def load(path: Path, overrides: Sequence[str]) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the plain values that they were made from."""
-    text = read_text(path, limits.FILE_BYTES)
     source = path.absolute().parent.resolve() / path.name
     context = Context(str(path), source.parent)
     nomad = path.suffix.lower() not in (".yaml", ".yml")
-    entries = _file_entries(_without_title(text, nomad, context), nomad, context)
+    entries = _file_entries(parameter_text(path, nomad, context), nomad, context)
     for override in overrides:
         _override(entries, override, nomad, context)
     settle(entries, context)
-    if not context.entries.keys() & {"bb_exe", "eval_surrogate_optimization"}:
-        context.refuse("bb_exe", "it is missing. Give the command that runs the simulator.")
     values = read_values(context)
+    if "bb_exe" not in context.entries and not values.get("eval_surrogate_optimization"):
+        context.refuse("bb_exe", "it is missing. Give the command that runs the simulator.")
     return build_settings(values, context, source), values
 
 
@@ -66,25 +62,6 @@ def _file_entries(text: str, nomad: bool, context: Context) -> Entries:
     for name, value in _NOMAD_HABITS.items() if nomad else ():
         entries.setdefault(name, Entry(name, value))
     return entries
-
-
-def _without_title(text: str, nomad: bool, context: Context) -> str:
-    """Pass over a first line that is plainly prose, with a warning. What may be a misspelt parameter stays."""
-    match = _FIRST_LINE.search(text)
-    if not match or not _is_prose(match[0].partition("#")[0], nomad):
-        return text
-    line = text.count("\n", 0, match.start()) + 1
-    context.doubt(Place(context.source, line), f"{shown(match[0].strip())} is taken as a title")
-    return text[: match.start()] + text[match.end() :]
-
-
-def _is_prose(line: str, nomad: bool) -> bool:
-    first, *rest = line.split()
-    if len(line) > 200 or not rest or not _PLAIN_WORD.fullmatch(first) or (not nomad and re.search(r":(\s|$)", line)):
-        return False
-    like_a_keyword = first.isupper() and not (len(rest) > 1 and all(map(str.isalpha, rest)))
-    like_a_setting = like_a_keyword or _VALUE.match(rest[0])
-    return not (like_a_setting or is_known(declared_name(first)) or nearest_known(first))
 
 
 def _override(entries: Entries, override: str, nomad: bool, context: Context) -> None:

@@ -50,7 +50,8 @@ def _pattern(value: Any, _: Context) -> str:
     except (re.error, RecursionError, OverflowError) as error:
         raise Refusal(f"{shown(value)} is not a regular expression: {error}.", value) from None
     if groups > 1:
-        raise Refusal(f"{shown(value)} has {groups} groups. Keep one, around the number; write others (?:...).", value)
+        remedy = r"Keep one, around the number. Write \( and \) to match parentheses, and (?:...) only to group."
+        raise Refusal(f"{shown(value)} has {groups} groups. {remedy}", value)
     return str(value)
 
 

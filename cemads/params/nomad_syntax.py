@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from cemads.params import limits
 from cemads.params.given import Context, Entry, Line, Place, Refusal, Text
 from cemads.params.yaml_syntax import read_flow
 
@@ -37,6 +38,8 @@ def _value(key: Text, text: str) -> Any:
             raise Refusal(f"the quote in {match[0][:40]} is never closed. Close it on the same line.")
         words.append(match[0][1:-1] if quoted else match[0])
         end = match.end()
+        if len(words) > limits.LIST_ITEMS:
+            raise Refusal(limits.LIST_TOO_LONG)
     line = Line(words[0] if len(words) == 1 else text[:end], key.place)
     line.words = words
     return line

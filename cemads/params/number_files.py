@@ -9,6 +9,7 @@ from typing import Any
 
 from cemads.errors import ParameterError
 from cemads.params.given import Context, Refusal, shown
+from cemads.params.kinds import as_text
 from cemads.params.limits import FILE_BYTES
 from cemads.text import parse_number, plain_signs, read_text, why_not_a_number
 
@@ -17,7 +18,7 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(?:e[+-]?\d+)?", re.IGNORECASE)
 
 def locate(name: Any, context: Context, key: Any = None) -> Path:
     """A file to read: beside the parameter file, or else, when it was typed in the shell, where the shell is."""
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 - Path.expanduser raises for an unknown user
+    path = Path(os.path.expanduser(as_text(name)))  # noqa: PTH111 - Path.expanduser raises for an unknown user
     place = getattr(key or name, "place", None)
     if place and not place.line and not exists(context.folder / path) and exists(path):
         return path.absolute()

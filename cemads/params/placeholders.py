@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
-from cemads.params.given import Context, shown, suggestion
+from cemads.errors import ParameterError
+from cemads.params.given import Context, Place, shown, suggestion
 from cemads.params.named import label
 from cemads.params.shapes import Program, Reading
 from cemads.params.template import INPUT, PLACEHOLDER, fill, names_in
 from cemads.problem import Variable
+from cemads.text import read_text
 
+_LARGEST_DECK = 10**6  # bytes; a larger file is not searched for forgotten placeholders
 _LOOKS_LIKE_A_NAME = re.compile(r"[^\W\d][\w .-]*")  # other text in double braces, such as {{0}}, is the deck's own
 
 
@@ -37,6 +41,19 @@ def check_placeholders(
                 f"{variable.name} is not used by any template or by bb_exe, so the simulator would never see it. "
                 f"Write {{{{{variable.name}}}}} where it belongs, or remove the variable.",
             )
+
+
+def warn_of_forgotten_templates(values: Mapping[str, Any], names: Sequence[str], context: Context) -> None:
+    """A file that the command names, or a copy, holds a variable's placeholder that nothing will fill."""
+    files = {context.folder / word for word in _fillable(values.get("bb_exe", ()))}
+    files |= {copy.source for copy in values["copy"]}
+    for path in sorted(files - {deck.source for deck in values["templates"]}) if names else ():
+        with suppress(OSError, ParameterError):
+            if path.is_file() and (held := names_in(read_text(path, _LARGEST_DECK)).intersection(names)):
+                context.doubt(
+                    Place(context.source),
+                    f"{path.name} holds {{{{{min(held)}}}}}, which is not filled in unless it is under templates",
+                )
 
 
 def check_blocks(values: Mapping[str, Any], readings: Sequence[Reading], context: Context) -> None:

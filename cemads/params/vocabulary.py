@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from cemads.params import limits
 from cemads.params.declared import ALIASES, DECLARED
 from cemads.params.given import Context, Entry, Line, Repeated, Text, normal_name, suggestion
 from cemads.params.kinds import BOOLEAN
@@ -48,7 +49,10 @@ def gather(written: Iterable[Entry], context: Context, *, nomad: bool = False) -
     entries: Entries = {}
     for key, value in written:
         name = declared_name(key)
-        if isinstance(value, Line) and not value.words and name in DECLARED.keys() | TRANSLATED.keys():
+        if len(entries) == limits.KEYS:
+            context.refuse("", f"over {limits.KEYS:,} different keys are too many. Is this a parameter file?", key)
+            break
+        if isinstance(value, Line) and not value.words and (name in DECLARED or name in TRANSLATED):
             context.refuse(key, "it has no value. Give one, or remove the line.")
         elif name not in entries:
             entries[name] = Entry(key, value)

@@ -20,7 +20,7 @@ _TAGS = [f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool",
 # What editors put in: tabs, no-break spaces, dashes as bullets, curly quotes around a scalar. Real quotes are skipped.
 _UNTIDY = re.compile(
     r"""(?<![^\s\[{,])(?:'[^'\n]{0,2000}'|"[^"\n]{0,2000}")"""
-    r"|(?P<blank>[\t\u00a0\u202f])"
+    r"|(?P<blank>[\t\u00a0\u202f]+)"
     r"|(?P<before>^[ ]{0,100}|[:-][ \t]{1,100}|[\[{,][ \t]{0,100})"
     r"(?:[“„](?P<double>[^“”\n]{0,2000})[”“]|‘(?P<single>[^‘\n]{0,2000}?)’)(?=[ \t]{0,100}(?:$|[,:\]}\#]))"
     r"|^(?P<indent>[ ]{0,100})[\u2013\u2014\u2212](?=[ ])",
@@ -103,6 +103,8 @@ class _Builder:
             items.append(child.value)
             gaps.append(event.start_mark.index - end)
             end = event.end_mark.index
+            if len(items) > limits.LIST_ITEMS:
+                raise self.refusal(limits.LIST_TOO_LONG)
             size, height = size + child.size, max(height, child.height)
         if isinstance(start, yaml.MappingStartEvent):
             return _Node(self.mapping(items), size, height + 1)
@@ -185,6 +187,9 @@ def read_flow(text: str, place: Place) -> Any:
 
 
 def read_yaml(text: str, context: Context) -> list[Entry]:
+    if (tab := re.search(r"(?m)^ *+\t[ \t]*+[^\s#]", text)) and re.search(r"(?m)^ ++[^\s#]", text):
+        line = text.count("\n", 0, tab.start()) + 1
+        context.doubt(Place(context.source, line), "a tab indents this line and blanks others; it counts as 8 blanks")
     document = _read(text, Place(context.source, 1), context)
     if document is not None and not isinstance(document, dict):
         raise Refusal(

@@ -49,6 +49,11 @@ def test_variables_and_outputs(read):
         assert "the limit is 10,000" in read.refusal(make_settings, {"x0": [0], **parameters})
 
 
+def test_an_endless_list_is_refused_before_its_end_is_read(read):
+    assert "1,000 variables" in read.refusal(read.yaml, "x0: [" + "1, " * 110_000 + "{ not YAML")
+    assert "10,000 outputs" in read.refusal(read.nomad, "BB_OUTPUT_TYPE " + "PB " * 110_000 + "'not closed")
+
+
 def test_a_flood_of_mistakes_is_cut_short(read):
     message = read.refusal(read.nomad, "".join(f"KEY_{i} 1\n" for i in range(5000)))
     assert message.startswith("the first 50 mistakes")

@@ -59,4 +59,5 @@ def test_a_bad_file_ends_with_status_2_before_anything_is_written(cemads, tmp_pa
     for command in "convert", "run":
         done = cemads(command, "p.yaml", status=2)
         assert (done.stdout, "p.yaml, line 3: seed" in done.stderr) == ("", True)
+    assert "Did you mean p.yaml?" in cemads("convert", "p.yml", status=2).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["p.yaml"]

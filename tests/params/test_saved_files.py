@@ -66,6 +66,12 @@ def test_an_unclear_start_file_is_refused(read, content, words):
     assert words in read.refusal(read.nomad, "X0 x.txt")
 
 
+def test_a_guessed_code_page_is_named_and_one_stray_byte_changes_nothing(read):
+    assert read.file("p.txt", (read.NOMAD + "# déjà").encode("cp1252")).warnings == ()
+    assert "read as Windows-1252" in read.refusal(read.file, "p.txt", (read.NOMAD + "X0 старт").encode("cp1251"))
+    assert read.file("p.txt", (read.NOMAD + "CACHE_FILE été #").encode() + b"\xff").cache_file.name == "été"
+
+
 def test_typographic_signs_in_a_name_are_kept(read):
     assert read.nomad("CACHE_FILE l’essai–2.txt").cache_file.name == "l’essai–2.txt"
     assert read.yaml("cache_file: l’essai – “2”.txt").cache_file.name == "l’essai – “2”.txt"
