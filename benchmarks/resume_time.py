@@ -11,11 +11,14 @@ import sys
 import tempfile
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import cemads
+
+PROBLEM: dict[str, Any] = {"lower_bound": -5, "upper_bound": 5, "bb_output_type": ["OBJ", "PB"], "restarts": True}
 
 
 def rugged(x: NDArray[np.float64]) -> tuple[float, float]:
@@ -24,8 +27,7 @@ def rugged(x: NDArray[np.float64]) -> tuple[float, float]:
 
 def measure(preset: str, budget: int, folder: str) -> str:
     def run() -> cemads.Result:
-        problem = {"lower_bound": -5, "upper_bound": 5, "bb_output_type": ["OBJ", "PB"], "restarts": True}
-        return cemads.minimize(rugged, [3.3] * 5, preset=preset, max_bb_eval=budget, out=folder, resume=True, **problem)
+        return cemads.minimize(rugged, [3.3] * 5, preset=preset, max_bb_eval=budget, out=folder, resume=True, **PROBLEM)
 
     began = time.perf_counter(), time.process_time()
     first = run()

@@ -140,4 +140,5 @@ def _for_scipy(result: Result) -> OptimizeResult:
     violations = [abs(result.outputs[j]) if c.is_equality else result.outputs[j] for j, c in result.problem.constraints]
     fields: dict[str, Any] = {name: getattr(result, name) for name in ("x", "fun", "message", "nfev", "nit")}
     fields |= {"success": status == 0, "status": status, "maxcv": float(np.max([0.0, *violations]))}
-    return OptimizeResult(fields | {"stop_reason": result.stop_reason and result.stop_reason.value})
+    fields["stop_reason"] = result.stop_reason and result.stop_reason.value
+    return OptimizeResult(**fields)

@@ -2,32 +2,21 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from cemads.errors import ParameterError
 from cemads.problem import Evaluation, Output, Problem, Role, Variable
 from cemads.records.cache import known_evaluation
+from cemads.records.rows import Row, is_numeric, numbers_in, split_rows
 from cemads.text import parse_number, plain_signs, why_not_a_number
 
-SEPARATORS = ";", "\t", ",", "|", " "
-LONGEST_CELL = 20  # in lines
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|] *)"[^"]*$')
-_COMMENT = re.compile(r"\s*#+(?!#|N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #DIV/0!
 _BEGINS_LIKE_A_NUMBER = re.compile(r"['($€£]?[+-]?\.?\d")
-_LIKE_A_NUMBER = re.compile(r"[+-]?\d+(?:[.,']\d+)*(?:e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def parse_table(
@@ -35,7 +24,7 @@ def parse_table(
 ) -> Iterator[Evaluation]:
     """Columns are found by the names in a header; without one they are the variables and then the outputs."""
     lines = plain_signs(text).replace("\0", "").split("\n")
-    rows = _rows(lines, problem)
+    rows = split_rows(lines, lambda sample: _fit(sample, problem))
     first = next((i for i, row in enumerate(rows) if _is_data(row.cells, problem)), len(rows))
     if rows and first == len(rows) and _columns_by_name(rows[-1].cells, problem) is None:
         raise ParameterError(f"warm_start: {path} holds no row of numbers. {_layout(problem)}")
@@ -76,34 +65,6 @@ def _layout(problem: Problem) -> str:
     return f"Each row needs {len(names)} values ({shown}), in that order or under a header with those names."
 
 
-def _rows(lines: list[str], problem: Problem) -> list[_Row]:
-    """Split with the separator that fits best. Empty rows and comments go."""
-    kept = [line.lstrip("# ") for line in lines if line.strip(' \t;,|"')]
-    sample = kept[:20] + kept[-20:]
-    separator = max(SEPARATORS, key=lambda separator: _fit([_cells(line, separator) for line in sample], problem))
-    rows: list[_Row] = []
-    in_data = False
-    for number, line in _records(lines):
-        comment = _COMMENT.match(line)
-        cells = _cells(line[comment.end() :] if comment else line, separator)
-        if any(cells) and not (comment and (in_data or _numbers_in(cells))):  # numpy writes its header as a comment
-            rows.append(_Row(number, cells))
-            in_data = in_data or _numbers_in(cells) > 1
-    return rows
-
-
-def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
-    """The numbered lines, joined where a quoted cell, such as a note, runs over several."""
-    first = 0
-    while first < len(lines):
-        last = first
-        if lines[first].count('"') % 2 and _OPEN_QUOTE.search(lines[first]):
-            ahead = range(first + 1, min(first + LONGEST_CELL, len(lines)))
-            last = next((i for i in ahead if lines[i].count('"') % 2), first)
-        yield first + 1, " ".join(lines[first : last + 1])
-        first = last + 1
-
-
 def _fit(sample: list[list[str]], problem: Problem) -> tuple[bool, int, int]:
     """Whether a header with our names appears, how many rows have the right width, and how many numbers there are."""
     header = next((cells for cells in sample if _columns_by_name(cells, problem)), None)
@@ -111,39 +72,20 @@ def _fit(sample: list[list[str]], problem: Problem) -> tuple[bool, int, int]:
     return (
         bool(header),
         sum(len(cells) == width and _is_data(cells, problem) for cells in sample),
-        sum(map(_numbers_in, sample)),
+        sum(map(numbers_in, sample)),
     )
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.split()
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        cells = line.split(separator)
-    return [cell.strip() for cell in cells]
-
-
-def _is_numeric(cell: str) -> bool:
-    """Whether the cell is meant as a number, as `1,5` is, though it may not be readable."""
-    return parse_number(cell) is not None or bool(_LIKE_A_NUMBER.fullmatch(cell))
-
-
-def _numbers_in(cells: list[str]) -> int:
-    return sum(map(_is_numeric, cells))
 
 
 def _is_data(cells: list[str], problem: Problem) -> bool:
     """Titles and headers are mostly words. A failed first row may be too, but it begins with a point."""
     words = {_folded(value) for variable in problem.variables for value in variable.values if isinstance(value, str)}
-    values = [_is_numeric(cell) or _folded(cell) in words for cell in cells if cell]
+    values = [is_numeric(cell) or _folded(cell) in words for cell in cells if cell]
     n = len(problem.variables)
     begins_with_point = len(values) >= n and all(values[:n]) and (n > 1 or len(values) <= _width(problem))
     return begins_with_point or sum(values) > min(n, len(values) / 2)
 
 
-def _find_columns(heading: list[_Row], problem: Problem, *, named: bool) -> list[int] | None:
+def _find_columns(heading: list[Row], problem: Problem, *, named: bool) -> list[int] | None:
     """Each variable's and output's column (-1 for an ignored output without one), or None to take them in order."""
     for row in reversed(heading):
         if columns := _columns_by_name(row.cells, problem):
@@ -172,7 +114,7 @@ def _folded(word: str) -> str:
     return unicodedata.normalize("NFKC", plain_signs(word)).strip("\"' ").casefold()
 
 
-def _check_width(rows: list[_Row], problem: Problem) -> None:
+def _check_width(rows: list[Row], problem: Problem) -> None:
     """NOMAD's failed rows may be short, but if all are, the table is another problem's."""
     widest = max(rows, key=lambda row: len(row.cells)).cells
     if len(widest) < _width(problem):
@@ -186,7 +128,7 @@ def _picked(cells: list[str], columns: list[int] | None, problem: Problem) -> li
         return [cells[column] if 0 <= column < len(cells) else "" for column in columns]
     width, n = _width(problem), len(problem.variables)
     if any(cells[width:]):
-        if all(_is_numeric(cell) for cell in cells[n:] if cell):
+        if all(is_numeric(cell) for cell in cells[n:width] if cell):
             raise ValueError(f"the row has {len(cells)} values")
         return cells[:n] + ["failed"] * (width - n)  # NOMAD copies a failed blackbox's words
     return cells[:width] + [""] * (width - len(cells))

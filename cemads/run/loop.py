@@ -64,6 +64,7 @@ class _Loop:
         journal = self.journal
         if journal and journal.stored:
             beginning = resume(settings, journal.stored, known, self.surrogate, self.signals, self.observer)
+            beginning.progress.carry_on(journal.stored)
         else:
             beginning = begin(settings, known, [], self.surrogate)
         self.progress, self.schedule = beginning.progress, beginning.schedule

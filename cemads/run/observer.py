@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cemads.mads.engine import Engine
     from cemads.params import Settings
     from cemads.problem import Evaluation
+    from cemads.records.stored import StoredRun
 
 
 @dataclass
@@ -37,6 +38,12 @@ class Progress:
     def seconds(self) -> float:
         """Wall-clock time so far, over all resumes."""
         return self.earlier_seconds + time.perf_counter() - self.began
+
+    def carry_on(self, stored: StoredRun) -> None:
+        """Set the clock to a resumed run's age. The replay is no part of that, or it would eat into `max_time`."""
+        self.resumed = len(stored.evaluations)
+        self.earlier_seconds, self.waited_seconds = stored.seconds, stored.waited_seconds
+        self.began = time.perf_counter()
 
     def check_time(self) -> bool:
         """Stop the engine if the time is up. Evaluations under way are paid for, so they may finish."""

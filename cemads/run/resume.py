@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -55,27 +54,13 @@ def resume(
     signals: Signals,
     observer: Observer,
 ) -> Beginning:
-    """Take over a stored run. `offered` is what the warm start and the cache file hold now."""
+    """Replay the journal. Where that is not possible, its evaluations seed a new engine.
+
+    `offered` is what the warm start and the cache file hold now.
+    """
     _refuse_another_problem(stored, settings.problem)
     if stored.settings.get("bb_exe") != described(settings)["bb_exe"] and stored.evaluations:
         observer.message("bb_exe has changed since the run began. The earlier evaluations are kept as they are.")
-    beginning = _catch_up(settings, stored, offered, surrogate, signals, observer)
-    progress = beginning.progress
-    progress.resumed = len(stored.evaluations)
-    progress.earlier_seconds, progress.waited_seconds = stored.seconds, stored.waited_seconds
-    progress.began = time.perf_counter()  # the replay is no part of the run's age, or it would eat into max_time
-    return beginning
-
-
-def _catch_up(
-    settings: Settings,
-    stored: StoredRun,
-    offered: list[Evaluation],
-    surrogate: Surrogate | None,
-    signals: Signals,
-    observer: Observer,
-) -> Beginning:
-    """Replay the journal. Where that is not possible, its evaluations seed a new engine."""
     held = {(e.trial.x + 0.0).tobytes() for e in (*stored.known, *stored.evaluations)} if offered else set()
     new_known = [evaluation for evaluation in offered if evaluation.trial.x.tobytes() not in held]
     known = stored.known + new_known

@@ -29,7 +29,8 @@ class Project:
         self.write()
 
     def write(self, **parameters):
-        (self.folder / "params.yaml").write_text(yaml.safe_dump({"bb_exe": "bb.sh", **PROBLEM, **parameters}))
+        defaults = {"bb_exe": "bb.sh", "preset": "mads", **PROBLEM}  # the preset that starts soonest
+        (self.folder / "params.yaml").write_text(yaml.safe_dump(defaults | parameters))
 
     def hook(self, commands):
         (self.folder / "hook.sh").write_text(commands + "\n")

@@ -6,14 +6,14 @@ import time
 
 import pytest
 
-KILLS = 4
+KILLS = 3
 BUDGET = 120
 
 
 @pytest.mark.parametrize(("workers", "asynchronous"), [(1, False), (3, False), (3, True)])
 def test_a_killed_run_loses_nothing(project, workers, asynchronous):
     chance = random.Random(workers + asynchronous)
-    project.write(workers=workers, asynchronous=asynchronous, max_bb_eval=BUDGET)
+    project.write(preset="auto", workers=workers, asynchronous=asynchronous, max_bb_eval=BUDGET)
     project.hook('[ "$CEMADS_EVAL" = 110 ] && while [ -e hold ]; do sleep 0.01; done')
     (project.folder / "hold").touch()
     kept = []

@@ -35,7 +35,7 @@ def test_minimize_shows_progress_when_asked(function, capfd):
 
 
 def test_the_command_line_and_minimize_share_one_loop(project, tmp_path):
-    project.run("--out", "run")
+    project.run("--out", "run", "--set", "preset=auto")
     answers = {tuple(row[:2]): row[2:] for row in np.loadtxt(tmp_path / "run/history.txt")}
     problem = {"lower_bound": -5, "upper_bound": 5, "bb_output_type": "OBJ PB", "max_bb_eval": 30}
     cemads.minimize(lambda x: answers[tuple(x)], [0, 0], history_file=tmp_path / "history.txt", **problem)

@@ -114,6 +114,7 @@ def test_nomads_failed_rows_and_a_torn_last_one(tmp_path):
         ("1 2 3 4\n1 3 3,5 4\n", PLAIN, "line 2: f: '3,5' has a comma"),
         ("1,2,3,4\n1,2,3 kg,4\n", PLAIN, "line 2: f: '3 kg' is not a number"),
         ("1,2,3,4\n#DIV/0!,2,3,4\n", PLAIN, "line 2: x0: '#DIV/0!' is not a number"),
+        ("1,2,3,4,ok\n", PLAIN, "line 1: the row has 5 values"),
         ("1,5,2,3,4\n", PLAIN, "line 1: the row has 5 values"),
         ("1 2 3\n4 5 6\n", PLAIN, "line 1: the rows have 3 values"),
         ("1 2 3 4\n1 two 3 4\n", PLAIN, "line 2: x1: 'two' is not a number"),
