@@ -2,10 +2,11 @@
 
     python benchmarks/launch.py [FOLDER]
 
-Both sides run `echo`, and append and sync a line for each evaluation, in FOLDER (by default a temporary one). Ours is
+Both sides run `printf`, and append and sync a line for each evaluation, in FOLDER (by default a temporary one). Ours is
 the real pool and the real journal, without the optimizer. The two take turns, so that other load falls on both.
 """
 
+import json
 import os
 import shutil
 import statistics
@@ -24,7 +25,7 @@ from cemads.problem import Trial
 from cemads.records.journal import open_journal
 
 ROUNDS, EVALUATIONS, DIMENSION = 40, 50, 5
-ECHO = shutil.which("echo") or "echo"
+COMMAND = [shutil.which("printf") or "printf", r"1\n%.0s"]  # prints 1, and nothing of the point file's name
 
 
 def milliseconds_each(evaluate: Callable[[int], None], first: int) -> float:
@@ -36,8 +37,7 @@ def milliseconds_each(evaluate: Callable[[int], None], first: int) -> float:
 
 def main(folder: Path) -> None:
     file = folder / "params.yaml"
-    # The point file comes last and is echoed too, so the 1 ends its line.
-    file.write_text(f'bb_exe: [{ECHO}, "1\\n"]\nx0: {[0] * DIMENSION}\n')
+    file.write_text(json.dumps({"bb_exe": COMMAND, "x0": [0] * DIMENSION}))
     settings = load_settings(file)
     points = np.random.default_rng(1).random((ROUNDS * EVALUATIONS + 1, DIMENSION))
     with (
@@ -55,7 +55,7 @@ def main(folder: Path) -> None:
             pool.release(evaluation, best=False)
 
         def bare(_number: int) -> None:
-            log.write(subprocess.run([ECHO, "1"], capture_output=True, check=True).stdout)
+            log.write(subprocess.run([*COMMAND, "point"], capture_output=True, check=True).stdout)
             os.fsync(log.fileno())
 
         firsts = range(1, ROUNDS * EVALUATIONS, EVALUATIONS)

@@ -51,7 +51,7 @@ def _require(module: str) -> Any:
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks for what we report in a sentence."""
-    names = "distributed", "distributed.client", "dask_jobqueue", "tornado", "asyncio"
+    names = "distributed", "distributed.client", "dask_jobqueue", "tornado.application", "tornado.general", "asyncio"
     levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:
         logger.setLevel(logging.CRITICAL + 1)
@@ -97,13 +97,15 @@ def _start_jobs(cluster: Cluster, workers: int, logs: Path, warn: Callable[[str]
     kind = getattr(_require("dask_jobqueue"), f"{str(cluster.queue).upper()}Cluster")
     # One process a job, with a thread for each core: dask-jobqueue notices the end of no other kind of job.
     options = {"processes": 1, "log_directory": str(logs), "silence_logs": False, **cluster.options}
+    stack.callback(_remove_if_empty, logs)
     if security := _security(cluster):
         options = {"security": security, "protocol": "tls://"} | options
     try:
         no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         jobs = kind(**options | {"scheduler_options": no_dashboard | options.get("scheduler_options", {})})
     except (ValueError, TypeError, RuntimeError) as error:
-        raise ParameterError(f"cluster: dask-jobqueue refuses this description: {error}") from error
+        cause = str(error).partition(". Very likely")[0]  # the rest lists every keyword
+        raise ParameterError(f"cluster: dask-jobqueue refuses this description: {cause}") from error
     stack.callback(_delete_jobs, jobs)
     count = cluster.jobs or math.ceil(workers / int(options.get("cores", 1)))
     if trouble := jobs.sync(_submit_jobs, jobs, count):
@@ -129,6 +131,11 @@ async def _refill(jobs: Any, count: int, warn: Callable[[str], None]) -> None:
         if trouble := await _submit_jobs(jobs, count):
             warn(trouble)
             return
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _delete_jobs(jobs: Any) -> None:

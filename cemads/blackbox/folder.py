@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import shutil
 import stat
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cemads.blackbox.outcome import POINT_FILE, Transcript
+from cemads.blackbox.outcome import POINT_FILE, Outcome, Transcript
 from cemads.params.template import Values
 
 if TYPE_CHECKING:
@@ -39,6 +40,24 @@ def furnish(folder: Path, settings: Settings, values: Values, run_dir: Path) -> 
         target = _make_way(folder / template.target)
         target.write_bytes(template.render(values))
         target.chmod(template.mode | stat.S_IWUSR)
+
+
+def hand_over(folder: Path, outcomes: list[Outcome], work: Path) -> None:
+    """Move a used folder out of the scratch folder, which may be on a worker's own disk. Each trial gets one.
+
+    The outputs have been read by now, so trouble here must not cost the evaluation.
+    """
+    for outcome in outcomes:
+        number = outcome.evaluation.trial.number
+        target = work / str(number)
+        remove(target)
+        with suppress(OSError):
+            if outcome is outcomes[-1]:
+                shutil.move(folder, target)
+            else:
+                shutil.copytree(folder, target, symlinks=True)
+            write_transcript(target, number, outcome.transcript)
+    remove(folder)
 
 
 def write_transcript(folder: Path, number: int, transcript: Transcript) -> None:

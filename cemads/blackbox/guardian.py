@@ -6,11 +6,12 @@ when cemads is gone, however it went, and the script then ends those sessions an
 """
 
 import os
+import select
 import shutil
 import signal
 import sys
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 
 GRACE = 0.8  # seconds between TERM and KILL
@@ -57,12 +58,23 @@ def _live_groups(sessions: Collection[int]) -> set[int]:
     return groups
 
 
+def _reports() -> Iterator[int]:
+    """Each line on stdin is a session's number: positive when it begins, negative when it has ended.
+
+    They are read a few times a second, because waking for each would slow down every launch.
+    """
+    hang_up = select.poll()
+    hang_up.register(0, select.POLLHUP)
+    while lines := os.read(0, 1 << 20):  # the pipe holds less, and lines are written whole
+        yield from map(int, lines.split())
+        hang_up.poll(200)
+
+
 def _guard(scratch: str) -> None:
-    """Each line is a session's number: positive when it begins, negative when it has ended."""
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
     sessions: set[int] = set()
-    for session in map(int, sys.stdin.buffer):
+    for session in _reports():
         if session > 0:
             sessions.add(session)
         else:

@@ -50,7 +50,7 @@ class Layout:
         return re.compile(rf"(?m)^(?:[ \t,\[(]*+[-+.\d][-+.\dEeDd]*+){{{self.count}}}[ \t\])]*$")
 
     def _read_point(self, text: str) -> Answer:
-        everything = _tokens_up_to(text, self.count)
+        everything = _tokens(text) if len(text) < 4096 else _tokens_up_to(text, self.count)
         if len(everything) == self.count and isinstance(answer := self._parse(everything), Numbers):
             return answer
         results = self._result_lines(text)

@@ -108,7 +108,7 @@ class _Source:
         text = capture.text()
         if capture.is_cut:
             name += f" ({capture.size // 10**6} MB, too long to keep whole)"
-        answers = self._layout.read(text, points) if self._layout.count else [Numbers([])] * points
+        answers: list[Answer] = self._layout.read(text, points) if self._layout.count else [Numbers([])] * points
         if self._layout.count < len(self.places):
             page = _Page(text, name)
             answers = [self._complete(answer, page) if isinstance(answer, Numbers) else answer for answer in answers]

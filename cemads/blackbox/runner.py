@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 import os
-import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from cemads.blackbox import folder as folders
 from cemads.blackbox.capture import Capture
@@ -23,18 +20,19 @@ from cemads.blackbox.command import Command, fixed_fields, needs_folder, overflo
 from cemads.blackbox.explain import failure_of
 from cemads.blackbox.numbers import Answer
 from cemads.blackbox.outcome import POINT_FILE, Outcome, Transcript
+from cemads.blackbox.point_files import PointFiles
 from cemads.blackbox.process import Launch, Launcher, open_launcher
 from cemads.blackbox.reading import Reader, answer_files
+from cemads.blackbox.reply import Reply
 from cemads.errors import BlackboxError, CemadsError
 from cemads.params.template import Values
-from cemads.problem import Barrier, Evaluation, Failure, Trial
+from cemads.problem import Evaluation, Trial
 
 if TYPE_CHECKING:
     from cemads.params import Settings
 
 SCRATCH_PREFIX = "cemads-"
 _TAIL = 1 << 18  # bytes kept of each stream
-_NOT_COMPUTED = 1e20  # ranks a point last and keeps it out of the models
 
 
 @contextmanager
@@ -60,7 +58,7 @@ def _writing() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise CemadsError(f"cannot prepare or keep an evaluation's files: {error}") from error
+        raise CemadsError(f"cannot prepare an evaluation's files: {error}") from error
     except UnicodeEncodeError as error:
         unwritable = error.object[error.start : error.end]
         raise BlackboxError(f"a template's encoding cannot hold {unwritable!r}. Save the template as UTF-8.") from error
@@ -88,17 +86,6 @@ class _Site:
     values: Values
 
 
-@dataclass
-class _Reply:
-    """What the programs have said of one trial so far."""
-
-    trial: Trial
-    values: list[float] = field(default_factory=list)
-    failure: Failure | None = None
-    transcripts: list[Transcript] = field(default_factory=list)
-    warnings: dict[str, str] = field(default_factory=dict)
-
-
 class Runner:
     """Evaluates blocks, for any number of threads at once."""
 
@@ -106,13 +93,12 @@ class Runner:
         self, settings: Settings, commands: list[Command], launcher: Launcher, scratch: Path, work: Path
     ) -> None:
         self._settings, self._launcher, self._scratch, self._work = settings, launcher, scratch, work
-        ends = accumulate(command.outputs for command in commands)
-        self._chain = [
-            (c, Reader(settings, range(end - c.outputs, end))) for c, end in zip(commands, ends, strict=True)
-        ]
+        spans = pairwise(accumulate((command.outputs for command in commands), initial=0))
+        self._chain = list(zip(commands, (Reader(settings, range(*span)) for span in spans), strict=True))
         self._needs_folder = needs_folder(settings)
         self._needs_point_file = any(command.needs_point_file for command in commands)
         self._needs_values = bool(settings.templates) or any(command.has_placeholders for command in commands)
+        self._point_files = PointFiles(scratch)
         self._fields = fixed_fields(settings)
         self._environment = dict(os.environb)
 
@@ -132,15 +118,21 @@ class Runner:
 
     def _attempt(self, trials: Sequence[Trial]) -> list[Outcome]:
         site = self._prepare(trials)
+        replies = [Reply(self._settings.problem, trial, overflows(self._fields, site.values)) for trial in trials]
         start = time.monotonic()
-        replies = [_Reply(trial, warnings=overflows(self._fields, site.values)) for trial in trials]
-        self._run_chain(site, replies, start + (self._settings.eval_timeout or math.inf) * len(trials))
+        deadline = start + (self._settings.eval_timeout or math.inf) * len(trials)
+        for command, reader in self._chain:
+            if all(reply.is_settled for reply in replies):
+                break
+            transcript, answers = self._launch(command, reader, site, len(trials), deadline)
+            for reply, answer in zip(replies, answers, strict=True):
+                reply.take(transcript, answer)
         seconds = (time.monotonic() - start) / len(trials)
-        outcomes = [Outcome(self._judge(reply, seconds), reply.transcripts, reply.warnings) for reply in replies]
+        outcomes = [reply.outcome(seconds) for reply in replies]
         if self._needs_folder:
-            self._hand_over(site.directory, outcomes)
+            folders.hand_over(site.directory, outcomes, self._work)
         elif site.point_file:
-            site.point_file.unlink(missing_ok=True)
+            self._point_files.discard(site.point_file)
         return outcomes
 
     def _prepare(self, trials: Sequence[Trial]) -> _Site:
@@ -148,27 +140,15 @@ class Runner:
         directory = self._scratch / str(number) if self._needs_folder else settings.working_dir
         point_file = None
         if self._needs_point_file:
-            point_file = directory / POINT_FILE if self._needs_folder else self._scratch / f"{number}.input"
+            point_file = directory / POINT_FILE if self._needs_folder else self._point_files.path(number)
         values = placeholder_values(settings, trials[0], point_file) if self._needs_values else {}
         if self._needs_folder:
             directory.mkdir()
             folders.furnish(directory, settings, values, run_dir=self._work.parent)
         points = point_lines(settings, trials)
         if point_file:
-            point_file.write_bytes(points.encode())
+            self._point_files.write(point_file, points)
         return _Site(number, directory, point_file, points, values)
-
-    def _run_chain(self, site: _Site, replies: list[_Reply], deadline: float) -> None:
-        """Run each program in turn on the same input, for as long as some trial needs it."""
-        for command, reader in self._chain:
-            needy = [reply.failure is None and not self._is_barred(reply.values) for reply in replies]
-            if not any(needy):
-                break
-            transcript, answers = self._launch(command, reader, site, len(replies), deadline)
-            for reply, answer, is_needy in zip(replies, answers, needy, strict=True):
-                if is_needy:
-                    reply.transcripts.append(transcript)
-                    _take(reply, answer)
 
     def _launch(
         self, command: Command, reader: Reader, site: _Site, points: int, deadline: float
@@ -191,47 +171,6 @@ class Runner:
             for file in answer_files(site.point_file):
                 file.unlink(missing_ok=True)
         return transcript, answers
-
-    def _is_barred(self, values: list[float]) -> bool:
-        """Whether the extreme barrier is wholly known and violated, which spares the remaining programs."""
-        if not values:
-            return False
-        extreme = [pair for pair in self._settings.problem.constraints if pair[1].barrier is Barrier.EXTREME]
-        return all(j < len(values) for j, _ in extreme) and any(output.excess(values[j]) for j, output in extreme)
-
-    def _judge(self, reply: _Reply, seconds: float) -> Evaluation:
-        problem = self._settings.problem
-        if reply.failure:
-            return problem.failed(reply.trial, reply.failure, seconds, counted=reply.failure.kind != "rejected")
-        spared = problem.outputs[len(reply.values) :]
-        rest = [_NOT_COMPUTED if output.is_objective or output.is_limited else math.nan for output in spared]
-        return problem.evaluation(reply.trial, np.array(reply.values + rest), seconds)
-
-    def _hand_over(self, folder: Path, outcomes: list[Outcome]) -> None:
-        """Move the folder out of the scratch folder, which may be on another machine's disk. Each trial gets one."""
-        for outcome in outcomes:
-            number = outcome.evaluation.trial.number
-            target = self._work / str(number)
-            folders.remove(target)
-            if not folder.is_dir():  # the simulator has cleaned up after itself
-                target.mkdir()
-            elif outcome is outcomes[-1]:
-                shutil.move(folder, target)
-            else:
-                shutil.copytree(folder, target, symlinks=True)
-            folders.write_transcript(target, number, outcome.transcript)
-
-
-def _take(reply: _Reply, answer: Answer) -> None:
-    if isinstance(answer, Failure):
-        reply.failure = answer
-        return
-    reply.values += answer.values
-    if answer.surplus:
-        reply.warnings["surplus"] = (
-            f"Evaluation {reply.trial.number} gave {len(answer.values) + answer.surplus} numbers where "
-            f"{len(answer.values)} are declared. The first ones are used, and the surplus is ignored."
-        )
 
 
 def _deserves_retry(evaluation: Evaluation) -> bool:

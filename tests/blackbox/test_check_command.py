@@ -60,7 +60,7 @@ def report(project, seconds=60.0, **parameters):
     ("body", "parameters", "clue"),
     [
         ("echo 1.$CEMADS_EVAL", {}, "differ in f (1.1, then 1.2)"),
-        ("echo 1; exit $((CEMADS_EVAL % 2))", {}, "one of two evaluations failed (exit status 1)"),
+        ("echo 1; exit $((CEMADS_EVAL % 2))", {}, "one of two evaluations failed (exit status 1: 1)"),
         ("echo 1 $CEMADS_EVAL", {"bb_output_type": ["OBJ", "EXTRA_O"]}, "repeats itself in all that is optimized"),
         ("echo 1", {"max_bb_eval": 600, "workers": 4}, "about 2 h 30 min on 4 workers"),
         ("echo 1", {"max_bb_eval": 600, "max_time": "1h"}, "about 60 evaluations"),

@@ -16,6 +16,19 @@ def test_the_point_file_is_exact(project):
     assert project.read("seen") == "0.3333333333333333 12345678 0.3 1.2345678912345e-30 -4\n"
 
 
+@pytest.mark.parametrize("deed", ["true", 'rm "$1"', 'ln "$1" kept-$CEMADS_EVAL', 'ln -sf "$HERE/kept" "$1"'])
+def test_each_evaluation_has_its_own_point_file_whatever_became_of_the_last(project, deed):
+    project.script(f'cat "$1"; echo "$1" >> names; {deed}')
+    project.write("kept", "mine")
+    with project.pool() as pool:
+        for number, x in enumerate([0.123456, 2, 3.5], 1):
+            pool.submit([project.trial(number, x)])
+            assert pool.collect(120)[0].outputs[0] == x
+    assert len(set(project.read("names").splitlines())) == 3
+    assert project.read("kept") == "mine"
+    assert all(path.read_text() == "0.123456\n" for path in project.folder.glob("kept-1"))
+
+
 def test_seed_tag_and_scaling(project):
     project.script('cp "$1" "$HERE/seen"; echo 1; echo 2')
     fields = {"seed": 7, "bb_input_include_seed": True, "bb_input_include_tag": True, "bb_max_block_size": 2}
@@ -111,7 +124,7 @@ def test_surplus_numbers_warn_once(project):
     project.script("echo 1 2; echo 3 4")
     assert [evaluation.outputs[0] for evaluation in project.block([(0,), (1,)], bb_max_block_size=2)] == [1, 3]
     [warning] = project.messages
-    assert "2 numbers where 1" in warning
+    assert "2 numbers where the outputs call for 1" in warning
 
 
 @pytest.mark.parametrize(
