@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from cemads.params.declared import DECLARED
 
 NOMAD = """DIMENSION 3
@@ -61,3 +63,14 @@ def test_a_bad_file_ends_with_status_2_before_anything_is_written(cemads, tmp_pa
         assert (done.stdout, "p.yaml, line 3: seed" in done.stderr) == ("", True)
     assert "Did you mean p.yaml?" in cemads("convert", "p.yml", status=2).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["p.yaml"]
+
+
+def test_the_manuals_parameter_files_are_valid(read):
+    page = (Path(__file__).parents[2] / "docs" / "parameter-files.md").read_text()
+    plain, named = (block.partition("```")[0] for block in page.split("```yaml\n")[1:])
+    for folder in "project/tables", "common":
+        (read.folder / folder).mkdir(parents=True)
+    (read.folder / "common/water.dat").touch()
+    (read.folder / "project/case.in").write_text("{{diameter:8.4f}} {{roughness}} {{alloy}}")
+    assert [variable.granularity for variable in read.file("p.yaml", plain).problem.variables] == [0, 0, 1]
+    assert read.file("project/p.yaml", named).starts[0].tolist() == [0.2, pytest.approx(10**-4.5), 1, 400]
