@@ -24,7 +24,7 @@ from cemads.search.sampling import latin_hypercube, truncated_normal
 if TYPE_CHECKING:
     from cemads.params import Settings
 
-FINE_DIGITS = 8  # how much finer than the poll's mesh that of the searches is, when models steer them
+FINE_DIGITS = 13  # how much finer than the poll's is the mesh of the model search, and of CE alone
 
 
 class Course:
@@ -74,7 +74,8 @@ class Course:
             yield Batch(self._about(centre, reach * self.mesh.frame_size, self._space.n + 1), "random")
 
     def _mesh(self, frame: Vector) -> Mesh:
-        return Mesh(self._space, frame, FINE_DIGITS if self._settings.quad_model_search else 0)
+        is_fine = self._settings.quad_model_search or self._settings.ce_optimization
+        return Mesh(self._space, frame, FINE_DIGITS if is_fine else 0)
 
     def _about(self, centre: Vector, deviation: Vector, count: int) -> Vector:
         bounds = self._space.clip(self._space.lower), self._space.clip(self._space.upper)

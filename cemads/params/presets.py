@@ -22,5 +22,5 @@ def presets(dimension: int) -> dict[str, dict[str, Any]]:
         "ce-mads": {"ce_search": True},
         "lh-mads": {"lh_search": (2 * dimension, 2 * dimension)},
         "vns-mads": {"vns_mads_search": True},
-        "ce": {"ce_optimization": True},
+        "ce": {"ce_optimization": True, "ce_samples": max(2 * dimension, 20)},  # 2n alone would make all of it elite
     }
