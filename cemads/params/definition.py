@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from cemads.params import limits
 from cemads.params.declared.problem import Definition
-from cemads.params.given import Context, Refusal, Repeated, is_list, items_of
+from cemads.params.given import Context, Entry, Refusal, Repeated, is_list, items_of, words_of
 from cemads.params.kinds import integer
-from cemads.params.named import (
-    allowed_value,
-    check_one_goal,
-    fixed_at,
-    label,
-    named_output,
-    named_variable,
-    typed_variable,
-)
+from cemads.params.named import check_one_goal, label, named_output, named_variable
 from cemads.params.number_files import numbers_in_file
 from cemads.params.shapes import Reading
+from cemads.params.variables import allowed_value, fixed_at, stand_in, typed_variable
 from cemads.params.vectors import AT_START, is_file_name, listed
 from cemads.problem import Barrier, Output, Role, Variable, Vector
 
@@ -49,10 +41,11 @@ def find_dimension(context: Context) -> int:
             return 0
         if dimension or name == "variables":
             return dimension
-    with suppress(KeyError, Refusal):
-        if len(str(context.entries["x0"].value).split()) == 1 and not is_list(context.entries["x0"].value):
-            return 1
-    context.refuse("", "the number of variables is unknown. Give x0 or the bounds as a list, dimension, or variables.")
+    key, x0 = context.entries.get("x0", Entry("", []))
+    if not is_list(x0) and len(words_of(x0)) == 1:
+        return 1
+    remedy = "Give x0 or the bounds as a list in brackets, or dimension, or variables."
+    context.refuse(key, f"the number of variables is unknown. {remedy}")
     return 0
 
 
@@ -71,12 +64,12 @@ def _dimension_in(name: str, value: Any, context: Context) -> int:
 
 
 def make_variables(given: Definition, context: Context) -> tuple[tuple[Variable, ...], tuple[Vector, ...]]:
-    """The variables and the starting points; no variables if one of them has a mistake."""
+    """The variables and the starting points; none of either if the dimension is unknown."""
     if "variables" in context.entries:
         variables, points = _named_variables(given, context)
     else:
         variables, points = _plain_variables(given, context), list(given.x0)
-    if len(variables) < context.dimension or not variables:
+    if not variables:
         return (), ()
     starts = []
     for number, point in enumerate(points, start=1):
@@ -93,11 +86,12 @@ def _named_variables(given: Definition, context: Context) -> tuple[list[Variable
         context.refuse(context.key("dimension"), f"{given.dimension} is not the {context.dimension} named. Remove it.")
     variables, start = [], []
     for name, keys in (given.variables or {}).items():
+        variable, value = stand_in(name), 0.0
         if keys is not None:
             with context.checking(label("variables", name)):
                 variable, value = named_variable(name, keys)
-                variables.append(variable)
-                start.append(value)
+        variables.append(variable)
+        start.append(value)
     return variables, list(given.x0) or [start]
 
 
@@ -114,6 +108,7 @@ def _plain_variables(given: Definition, context: Context) -> list[Variable]:
             variables.append(variable if value is None else fixed_at(variable, value))
         except Refusal as refusal:
             context.refuse(context.key(name), str(refusal))
+            variables.append(stand_in(f"x{index}"))
     return variables
 
 
@@ -130,11 +125,12 @@ def _starting_value(given: Definition, index: int, context: Context) -> float | 
 def _start(point: Point, variables: list[Variable], given: Definition, which: str, context: Context) -> Vector:
     values = []
     for index, (variable, value) in enumerate(zip(variables, point, strict=True)):
-        if given.fixed_variable and given.fixed_variable[index] is not None:
+        is_fixed = variable.lower == variable.upper
+        if is_fixed and given.fixed_variable and given.fixed_variable[index] is not None:
             if value is not None and not np.isclose(value, variable.lower, rtol=1e-12, atol=0):
                 context.warn(context.key("x0"), f"{variable.name} starts at its fixed value, {variable.lower:.15g}")
             value = variable.lower
-        elif value is None and variable.lower == variable.upper:
+        elif is_fixed and value is None:
             value = variable.lower
         if value is None:
             raise Refusal(f"{which}the variable of index {index} has no value. Give all {len(variables)}, in brackets.")

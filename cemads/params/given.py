@@ -150,7 +150,7 @@ def shown(value: Any) -> str:
         return "a mapping of " + reprlib.repr([str(key) for key in value])[1:-1]
     if is_list(value):
         items = items_of(value)
-        inner = ["[...]" if is_list(item) else shown(item) for item in items[:6]]
+        inner = ["[...]" if is_list(item) else shown(item).strip("'") for item in items[:6]]
         return f"[{', '.join(inner)}{', ...' if len(items) > 6 else ''}]"
     if isinstance(value, int) and abs(value) > 10**30:
         return "a number of over 30 digits"

@@ -16,6 +16,7 @@ from cemads.params.given import Context, Refusal, is_list, items_of, placed, sho
 from cemads.params.kinds import BOOLEAN, FINITE, NOT_NEGATIVE, WORD, Kind, as_float, as_text, choice, real, record
 from cemads.params.shapes import Reading
 from cemads.params.template import INPUT
+from cemads.params.variables import allowed_value, fixed_at, typed_variable
 from cemads.problem import Barrier, Output, Role, Variable
 from cemads.text import parse_number
 
@@ -107,7 +108,7 @@ def label(what: str, name: str) -> str:
 
 
 def named_variable(name: str, keys: Mapping[str, Any]) -> tuple[Variable, float]:
-    """The variable and its starting value. Whether the bounds allow that value is checked with the plain form's."""
+    """The variable and its starting value."""
     if name == INPUT:
         raise Refusal("{{input}} stands for the point file. Give the variable another name.")
     variable = _catalogued(name, keys) if "values" in keys else _ranged(name, keys)
@@ -134,46 +135,6 @@ def _ranged(name: str, keys: Mapping[str, Any]) -> Variable:
     if keys.get("log") and variable.lower <= 0:
         raise Refusal(f"a log scale needs a lower bound above 0, and lower is {keys.get('lower', 'missing')}.")
     return dataclasses.replace(variable, log=keys.get("log", False))
-
-
-def typed_variable(name: str, letter: str, lower: float | None, upper: float | None, step: float | None) -> Variable:
-    """A real (R), integer (I) or binary (B) variable."""
-    lower, upper, step = -math.inf if lower is None else lower, math.inf if upper is None else upper, step or 0.0
-    if lower > upper:
-        raise Refusal(f"the lower bound of {name}, {lower:g}, is above its upper bound, {upper:g}. Swap or widen them.")
-    if letter == "B":
-        lower, upper, step = float(lower == 1), float(upper != 0), 1.0
-    elif letter == "I" and not (step >= 1 and step.is_integer()):
-        step = 1.0
-    variable = Variable(name, lower, upper, step)
-    if variable.reach[0] > variable.reach[1]:
-        raise Refusal(f"{name} has no multiple of {step:g} between {lower:g} and {upper:g}. Widen its bounds.")
-    return variable
-
-
-def allowed_value(variable: Variable, value: float) -> float:
-    """The value, rid of binary dust, if the variable may take it."""
-    name, text = variable.name, f"{value:.15g}"
-    if variable.values:
-        if not variable.allows(value):
-            raise Refusal(f"{text} is not in the catalogue of {name}, {shown(variable.values)}. Give one of those.")
-        return value
-    snapped = variable.snap(value)
-    if not math.isclose(snapped, value, rel_tol=1e-12, abs_tol=1e-9 * variable.granularity):
-        rule = (
-            "a whole number" if variable.granularity == 1 else f"a multiple of its granularity {variable.granularity}"
-        )
-        raise Refusal(f"{name} = {text} is not {rule}. The nearest is {variable.text(snapped)}.")
-    if not variable.lower <= snapped <= variable.upper:
-        side = "below its lower" if snapped < variable.lower else "above its upper"
-        bound = variable.lower if snapped < variable.lower else variable.upper
-        raise Refusal(f"{name} = {text} is {side} bound, {bound:.15g}. Move it inside, or widen the bounds.")
-    return snapped
-
-
-def fixed_at(variable: Variable, value: float) -> Variable:
-    value = allowed_value(variable, value)
-    return dataclasses.replace(variable, lower=value, upper=value)
 
 
 def _value(variable: Variable, key: str, text: str) -> float:

@@ -12,6 +12,7 @@ from cemads.params.given import Context, Place, shown, suggestion
 from cemads.params.named import label
 from cemads.params.shapes import Program, Reading
 from cemads.params.template import INPUT, PLACEHOLDER, fill, names_in
+from cemads.params.variables import stand_in
 from cemads.problem import Variable
 from cemads.text import read_text
 
@@ -28,7 +29,7 @@ def check_placeholders(
     texts = [(key, file, text) for key, file, text in decks + words if "{{" in text]
     if not variables or not (decks or texts):
         return
-    samples: dict[str, Any] = {INPUT: "", **{v.name: v.plain(v.decode(0.0)) for v in variables}}
+    samples = {v.name: None if v == stand_in(v.name) else v.plain(v.decode(0.0)) for v in variables} | {INPUT: ""}
     for key, file, text in texts:
         _check_text(text, file, samples, context.key(key), context)
     used = {name for key, _, text in texts if key != "surrogate_exe" for name in names_in(text)} & samples.keys()
@@ -85,6 +86,8 @@ def _fault(match: re.Match[str], samples: Mapping[str, Any]) -> str | None:
             return None
         known = shown([key for key in samples if key != INPUT])
         return f"unknown placeholder {match[0]}.{suggestion(name, samples, 0.5)} The variables are {known}."
+    if samples[name] is None:
+        return None
     try:
         if re.search(r"\d{4}|[cn]\s*$", match[2] or ""):
             raise ValueError("no deck has such a field")

@@ -75,7 +75,9 @@ def _one_each(items: list[Any], dimension: int, value: Any) -> list[Span]:
         for item in items:
             if isinstance(item, str) and "," in item:
                 as_float(item)  # the comma is the likelier cause, and this names it
-        raise Refusal(f"{shown(value)} has {len(items)} values for {dimension} variables. Give one for each.", value)
+        raise Refusal(
+            f"{shown(value)} has length {len(items)}, for {dimension} variables. Give a value for each.", value
+        )
     return [(range(index, index + 1), item) for index, item in enumerate(items)]
 
 
@@ -94,8 +96,8 @@ def _spans(value: Any, context: Context, *, files: bool = True) -> list[Span]:
     # Outside a NOMAD file, "0 5" for two variables is likelier two values than an index and a value.
     if len(words) == 2 and _INDICES.fullmatch(words[0]) and (isinstance(value, Line) or n != 2 or words[0] == "*"):
         return [(_indices(words[0], n), words[1])]
-    example = "( 1 2 3 ), * 1 or 0-2 1" if isinstance(value, Line) else "[1, 2, 3], or one value for all"
-    raise Refusal(f"{shown(value)} is not a value for each variable. Write it like {example}.", value)
+    forms = "( a b c ), * a for all, or 0-2 a for some" if isinstance(value, Line) else "[a, b, c], or one for all"
+    raise Refusal(f"{shown(value)} is not a value for each variable. Write {forms}.", value)
 
 
 def _lines(value: Any) -> list[Any]:

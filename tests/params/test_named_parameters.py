@@ -66,6 +66,7 @@ def test_the_named_form(project):
         (r"'fc\s*=\s*(\S+)'", r'"fc\s*(\S+)"', "single quotes"),
         ("lower: 1e2", "lower: 0", "line 5: variables.r1: a log scale needs a lower bound above 0"),
         ("lower: 1e2", "min: 1e2", "Did you mean lower?"),
+        ("r1: {lower: 1e2", "r2: {lower: x", "unknown placeholder {{r1:10.3e}}"),
         ("max: 1050", "upper: 1050", "Did you mean max?"),
         ("  c1:", "\tc1:", "line 6: a tab indents this line"),
         ("templates: [filter.cir]", "", "filter.cir holds {{c1}}, which is not filled in"),

@@ -177,7 +177,7 @@ def test_all_mistakes_come_together_with_line_value_and_remedy(read):
     assert lines[0] == "5 mistakes in the parameters:"
     assert lines[1].startswith("  params.yaml, line 3: max_bb_evals: unknown parameter. Did you mean max_bb_eval?")
     assert lines[2].startswith("  params.yaml, line 4: seed: 'abc' is not a number. Give a whole number")
-    assert lines[3].startswith("  params.yaml, line 5: lower_bound: ['0', '0'] has 2 values for 3 variables.")
+    assert lines[3].startswith("  params.yaml, line 5: lower_bound: [0, 0] has length 2, for 3 variables.")
     assert lines[4].startswith("  params.yaml, line 6: preset: 'cemads' is unknown. Did you mean ce-mads?")
     assert lines[5].startswith("  params.yaml, line 7: x0: x2 = 30 is above its upper bound, 10.")
 
