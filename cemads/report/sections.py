@@ -18,7 +18,7 @@ from cemads.report.wording import duration, number, percent
 
 MOST_REASONS = 10
 _LABELS = {"source": "Parameter file"}
-_NUMBER = re.compile(r"\d+\.\d+(?:e[-+]?\d+)?")  # reasons that differ only in such numbers are one reason
+_NUMBER = re.compile(r"-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?")
 
 
 def section(title: str, *parts: str | None) -> Html:
@@ -143,10 +143,10 @@ def _bar(share: float, source: str) -> Html:
 
 
 def failures(history: History) -> Html | None:
-    groups: defaultdict[Failure, list[Evaluation]] = defaultdict(list)
+    groups: defaultdict[tuple[str, ...], list[Evaluation]] = defaultdict(list)
     for evaluation in history.evaluations:
         if failure := evaluation.failure:
-            groups[Failure(failure.kind, _NUMBER.sub("", failure.reason))].append(evaluation)
+            groups[_cause(failure)].append(evaluation)
     if not groups:
         return None
     common = Counter({key: len(group) for key, group in groups.items()}).most_common(MOST_REASONS)
@@ -160,6 +160,12 @@ def failures(history: History) -> Html | None:
         note(findings.explanation(regions) or "No single variable explains the failures.") if regions else None,
         image(charts.failures_chart(history, regions), "Failed and successful points") if regions else None,
     )
+
+
+def _cause(failure: Failure) -> tuple[str, ...]:
+    """Failures are alike if the simulator's words, after the colon, differ only in their numbers."""
+    status, _, words = failure.reason.partition(": ")
+    return failure.kind, status, _NUMBER.sub("", words)
 
 
 def _failure_row(group: list[Evaluation]) -> list[str]:

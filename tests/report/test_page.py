@@ -61,6 +61,12 @@ def test_users_text_stays_text(stored):
     assert name in report.charts[-1]
 
 
+def test_failures_that_differ_only_in_their_numbers_are_counted_together(stored):
+    reasons = "status 1: diverged at step 7", "status 2: diverged at step 7", "status 1: diverged at step 12"
+    text = Page(page([stored([(1, Failure("exit", reason)) for reason in reasons])])).text
+    assert "exit 2 1 status 1: diverged at step 7 exit 1 2 status 2: diverged at step 7" in text
+
+
 def test_several_runs_are_laid_over_each_other_and_the_best_is_described(stored, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runs = [stored([(1, [9, 0]), (2, [best, 0])], outputs=[F, C]) for best in (5, 3)]
