@@ -85,7 +85,7 @@ class History:
             run_dir=run.run_dir,
             problem=problem,
             best=best,
-            counted=sum(evaluation.counted for evaluation in self.evaluations),
+            counted=self._counted(),
             budget=run.settings.get("max_bb_eval"),
             known=len(run.known),
             cache_hits=0,
@@ -96,6 +96,10 @@ class History:
             blackbox_seconds=sum(evaluation.seconds for evaluation in self.evaluations),
             optimizer_seconds=max(run.seconds - run.waited_seconds, 0.0),
         )
+
+    def _counted(self) -> int:
+        cost = self.run.settings.get("eval_surrogate_cost")
+        return sum(e.counted for e in self.evaluations) + (len(self.run.surrogate) // cost if cost else 0)
 
     def _is_allowed(self, evaluation: Evaluation) -> bool:
         """A warm start, or a run resumed with other bounds, holds points that can never be the best."""
