@@ -151,7 +151,7 @@ def _sync_folder(folder: Path) -> None:
 
 def described(settings: Settings) -> entries.Entry:
     """The settings that `status` and `report` show, and that a resume compares."""
-    names = "seed", "preset", "workers", "asynchronous", "max_bb_eval", "max_time"
+    names = "seed", "preset", "workers", "asynchronous", "max_bb_eval", "max_time", "eval_surrogate_cost"
     return {
         "source": settings.source and str(settings.source),
         "bb_exe": [list(program.words) for program in settings.bb_exe],
