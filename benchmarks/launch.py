@@ -24,7 +24,7 @@ from cemads.params import load_settings
 from cemads.problem import Trial
 from cemads.records.journal import open_journal
 
-ROUNDS, EVALUATIONS, DIMENSION = 40, 50, 5
+ROUNDS, EVALUATIONS, DIMENSION = 300, 10, 5
 COMMAND = [shutil.which("printf") or "printf", r"1\n%.0s"]  # prints 1, and nothing of the point file's name
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import math
+import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -39,6 +40,7 @@ def connect(cluster: Cluster, workers: int, logs: Path, warn: Callable[[str], No
 
 
 def _require(module: str) -> Any:
+    handler = signal.getsignal(signal.SIGINT)
     try:
         return import_module(module)
     except ImportError as error:
@@ -46,6 +48,9 @@ def _require(module: str) -> Any:
             f"cluster needs the package {module.replace('_', '-')}, which cannot be imported ({error}). "
             'Install the extra cemads[cluster]: in a checkout, pip install ".[cluster]".'
         ) from None
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, handler)  # importing dask-jobqueue makes Ctrl-C exit at once, with status 0
 
 
 @contextmanager

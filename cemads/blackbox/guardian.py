@@ -15,6 +15,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 
 GRACE = 0.8  # seconds between TERM and KILL
+STARTING, ENDED = 0, -1
 
 
 def group_exists(group: int) -> bool:
@@ -48,37 +49,51 @@ def _live_groups(sessions: Collection[int]) -> set[int]:
     if sys.platform != "linux":
         return set(filter(group_exists, sessions))
     groups = set()
-    for entry in os.scandir("/proc"):
+    for process in _processes():
         with suppress(OSError):
-            if entry.name.isdigit() and os.getsid(int(entry.name)) in sessions:
-                with open(f"{entry.path}/stat", "rb") as file:  # noqa: PTH123 (pathlib is slow to import)
+            if os.getsid(process) in sessions:
+                with open(f"/proc/{process}/stat", "rb") as file:  # noqa: PTH123 (pathlib is slow to import)
                     state, _, group = file.read().rpartition(b")")[2].split()[:3]
                 if state != b"Z":
                     groups.add(int(group))
     return groups
 
 
-def _reports() -> Iterator[int]:
-    """Each line on stdin is a session's number: positive when it begins, negative when it has ended.
+def _processes() -> list[int]:
+    return [int(entry.name) for entry in os.scandir("/proc") if entry.name.isdigit()] if sys.platform == "linux" else []
 
-    They are read a few times a second, because waking for each would slow down every launch.
-    """
+
+def _reports() -> Iterator[list[int]]:
+    """The lines on stdin. They are read a few times a second, because waking for each would slow every launch."""
     hang_up = select.poll()
     hang_up.register(0, select.POLLHUP)
     while lines := os.read(0, 1 << 20):  # the pipe holds less, and lines are written whole
-        yield from map(int, lines.split())
+        yield from (list(map(int, line.split())) for line in lines.splitlines())
         hang_up.poll(200)
 
 
+def _sessions_writing_to(pipe: int) -> set[int]:
+    """On Linux, this finds a simulator that was launched in the very instant in which cemads was killed."""
+    sessions = set()
+    for process in _processes():
+        with suppress(OSError):
+            if os.readlink(f"/proc/{process}/fd/2") == f"pipe:[{pipe}]":  # noqa: PTH115
+                sessions.add(os.getsid(process))
+    return sessions
+
+
 def _guard(scratch: str) -> None:
+    """A report has two numbers: the inode of a simulator's stderr, and STARTING, then its session, then ENDED."""
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP:
         signal.signal(number, signal.SIG_IGN)
+    running: dict[int, int] = {}
+    for pipe, session in _reports():
+        running[pipe] = session
+        if session == ENDED:
+            del running[pipe]
     sessions: set[int] = set()
-    for session in _reports():
-        if session > 0:
-            sessions.add(session)
-        else:
-            sessions.discard(-session)
+    for pipe, session in running.items():
+        sessions |= _sessions_writing_to(pipe) if session == STARTING else {session}
     if sessions:
         end_sessions(sessions)
     shutil.rmtree(scratch, ignore_errors=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import math
 import os
 import select
 import signal
@@ -11,7 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,89 +66,100 @@ class Launcher:
     def run(self, launch: Launch) -> int | None:
         """The exit status, or minus the signal that ended the program, or None if it ran out of time."""
         self._raise_if_cancelled()
-        with _start(launch) as process:
-            self._report(process.pid)
+        with closing(_Streams()) as streams:
+            stdout, stderr = streams.pipe(launch.stdout), streams.pipe(launch.stderr)
+            name = os.fstat(stderr).st_ino
+            self._report(name, guardian.STARTING)
+            process = _start(launch, stdout, stderr)
+            self._report(name, process.pid)
             drained = False
             try:
-                drained = self._follow(process, launch)
+                streams.watch(process.pid)
+                drained = self._follow(process, streams, launch.deadline)
                 status = process.returncode
             finally:
                 if not drained or guardian.group_exists(process.pid):
-                    guardian.end_sessions([process.pid], process.poll)
-                self._report(-process.pid)
+                    _end(process)
+                self._report(name, guardian.ENDED)
         if status in _INTERRUPTED:
             for _ in range(round(HOLD / TICK)):
                 time.sleep(TICK)
                 self._raise_if_cancelled()
         return status
 
-    def _follow(self, process: subprocess.Popen[bytes], launch: Launch) -> bool:
+    def _follow(self, process: subprocess.Popen[bytes], streams: _Streams, deadline: float) -> bool:
         """Read until the process has exited and its pipes are closed (True), or the time is up (False)."""
-        assert process.stdout and process.stderr
-        pipes = {process.stdout.fileno(): launch.stdout, process.stderr.fileno(): launch.stderr}
-        deadline = launch.deadline
-        with _Watch(process, pipes) as watch:
-            while pipes or process.returncode is None:
-                self._raise_if_cancelled()
-                overdue = time.monotonic() > deadline
-                watch.read()
-                if process.returncode is None and process.poll() is not None:
-                    deadline = time.monotonic() + LINGER
-                elif overdue:
-                    return False
+        while streams.open or process.returncode is None:
+            self._raise_if_cancelled()
+            overdue = time.monotonic() > deadline
+            streams.read()
+            if process.returncode is None and process.poll() is not None:
+                deadline = time.monotonic() + LINGER
+            elif overdue:
+                return False
         return True
 
-    def _report(self, session: int) -> None:
+    def _report(self, name: int, session: int) -> None:
         with suppress(OSError, ValueError):  # without its guardian, a run can still go on
-            self._tell_guardian(b"%d\n" % session)
+            self._tell_guardian(b"%d %d\n" % (name, session))
 
     def _raise_if_cancelled(self) -> None:
         if self._cancelled():
             raise Cancelled
 
 
-class _Watch:
-    """Waits for output or for the process's exit, which Linux reports through a descriptor too."""
+class _Streams:
+    """The pipes from one process. Linux reports its exit through a descriptor too; elsewhere that is polled for."""
 
-    def __init__(self, process: subprocess.Popen[bytes], pipes: dict[int, Capture]) -> None:
-        self._pipes = pipes
-        self._poll = select.poll()
+    def __init__(self) -> None:
+        self.open: dict[int, Capture] = {}
+        self._ours: list[int] = []
+        self._theirs: list[int] = []
         self._exit: int | None = None
+        self._poll = select.poll()
+
+    def pipe(self, capture: Capture) -> int:
+        """The writing end of a new pipe into the capture."""
+        reading, writing = os.pipe()
+        self._ours.append(reading)
+        self._theirs.append(writing)
+        self.open[reading] = capture
+        self._poll.register(reading, select.POLLIN)
+        return writing
+
+    def watch(self, process: int) -> None:
+        while self._theirs:
+            os.close(self._theirs.pop())
         with suppress(AttributeError, OSError):
-            self._exit = os.pidfd_open(process.pid)
+            self._exit = os.pidfd_open(process)
+            self._ours.append(self._exit)
             self._poll.register(self._exit, select.POLLIN)
-        for pipe in pipes:
-            self._poll.register(pipe, select.POLLIN)
 
     def read(self) -> None:
-        """Take what has come within a tick. A pipe that has closed leaves `pipes`."""
-        exit_is_imminent = not self._pipes and self._exit is None
-        for descriptor, _ in self._poll.poll(2 if exit_is_imminent else math.ceil(1000 * TICK)):
+        """Take what comes within a tick."""
+        exit_is_imminent = not self.open and self._exit is None
+        for descriptor, _ in self._poll.poll(2 if exit_is_imminent else 1000 * TICK):
             if descriptor != self._exit and (data := os.read(descriptor, 65536)):
-                self._pipes[descriptor].add(data)
+                self.open[descriptor].add(data)
             else:
                 self._poll.unregister(descriptor)
-                self._pipes.pop(descriptor, None)
+                self.open.pop(descriptor, None)
 
-    def __enter__(self) -> _Watch:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._exit is not None:
-            os.close(self._exit)
+    def close(self) -> None:
+        for descriptor in self._ours + self._theirs:
+            os.close(descriptor)
 
 
-def _start(launch: Launch) -> subprocess.Popen[bytes]:
+def _start(launch: Launch, stdout: int, stderr: int) -> subprocess.Popen[bytes]:
     words = launch.words
     give_up = time.monotonic() + 1
     while True:
         try:
             return subprocess.Popen(
                 words,
-                bufsize=0,
                 stdin=launch.stdin,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
+                stdout=stdout,
+                stderr=stderr,
                 cwd=launch.directory,
                 env=launch.environment,
                 start_new_session=True,
@@ -161,3 +171,9 @@ def _start(launch: Launch) -> subprocess.Popen[bytes]:
                 time.sleep(TICK)  # another thread's child briefly holds a program that was just copied
             else:
                 raise launch_error(launch.words[0], launch.directory, error) from error
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    guardian.end_sessions([process.pid], process.poll)
+    with suppress(subprocess.TimeoutExpired):  # a process that is stuck on a dead disk outlasts even KILL
+        process.wait(1)

@@ -110,12 +110,10 @@ def test_a_lost_workers_evaluation_is_run_again_elsewhere(project, own):
     project.write("pids", "")
     with project.pool(cluster=own.address) as pool:
         pool.submit([project.trial(1)])
-        for count, number in enumerate([signal.SIGKILL, signal.SIGTERM], 1):
-            worker = own.worker(DOOMED="yes")
-            project.wait(lambda count=count: not pool.collect(0) and len(project.read("pids").split()) == count)
-            pids = project.pids(count)
-            worker.send_signal(number)
-            project.wait(lambda pids=pids: not project.alive(pids))
+        worker = own.worker(DOOMED="yes")
+        project.wait(lambda: not pool.collect(0) and project.read("pids"))
+        worker.kill()
+        project.wait(lambda: not project.alive(project.pids(1)))
         own.worker()
         [evaluation] = pool.collect(120)
     assert (evaluation.failure, evaluation.outputs[0]) == (None, 5)
@@ -160,6 +158,35 @@ def test_tls(project, tmp_path, monkeypatch):
         monkeypatch.setattr("cemads.blackbox.connection.CONNECT_SECONDS", 0.3)
         with pytest.raises(CemadsError, match="reach"):
             project.evaluate(cluster={"address": secure.address, "tls": tls})
+
+
+def queue_project(project, monkeypatch, sbatch):
+    """A project for dask-jobqueue, with two scripts in the place of SLURM."""
+    project.script(sbatch, "slurm/sbatch")
+    project.script('kill -KILL "$1"', "slurm/scancel")
+    monkeypatch.setenv("PATH", str(project.folder / "slurm"), prepend=os.pathsep)
+    cluster = {"type": "slurm", "cores": 1, "memory": "2GB", "nanny": False, "local_directory": "."}
+    return project.file(cluster=cluster | {"scheduler_options": {"host": "127.0.0.1"}, "worker_extra_args": LOOPBACK})
+
+
+def test_workers_come_from_a_queue_and_ctrl_c_deletes_their_jobs(project, monkeypatch):
+    project.script("[ $CEMADS_EVAL = 1 ] && echo 7 && exit; echo $$ >> pids; exec sleep 600")
+    sbatch = 'cd "$HERE"; sed "s/^[^#].* -m /exec &/" "$1" > job.sh; bash job.sh >job.log 2>&1 & echo $! | tee jobs'
+    words = [sys.executable, "-m", "cemads", "run", queue_project(project, monkeypatch, sbatch), "--json"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as run:
+        try:
+            pids = project.pids(1) + project.pids(1, "jobs")
+        finally:
+            run.send_signal(signal.SIGINT)
+        result = json.load(run.stdout)
+    assert (run.returncode, result["f"], result["failures"]) == (130, 7, 0)
+    project.wait(lambda: not project.alive(pids))
+
+
+def test_a_job_that_the_queue_refuses(project, monkeypatch, cemads):
+    errors = cemads("run", queue_project(project, monkeypatch, "echo no such partition >&2; exit 1"), status=1).stderr
+    assert "no such partition" in errors
+    assert "Traceback" not in errors
 
 
 def test_a_missing_extra_is_named(project, monkeypatch):

@@ -108,3 +108,15 @@ def test_no_simulator_outlives_cemads(project, command, number, status):
             cemads.send_signal(number)
     assert cemads.returncode == status
     project.wait(lambda: not project.alive(pids) and not any((project.folder / "scratch").iterdir()))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="found through /proc")
+def test_a_simulator_launched_in_the_instant_of_a_kill_is_ended_too(project):
+    project.script("echo $$ > pids; exec sleep 600")
+    die_on_launch = (
+        "import os, time, cemads.cli, cemads.blackbox.process as p; start = p._start\n"
+        "p._start = lambda *a: (start(*a), time.sleep(0.2), os._exit(9))\n"
+        "cemads.cli.main()"
+    )
+    assert subprocess.run([sys.executable, "-c", die_on_launch, "run", project.file()]).returncode == 9
+    project.wait(lambda: not project.alive(project.pids(1)))
