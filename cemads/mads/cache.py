@@ -94,6 +94,16 @@ class Cache:
         """The first points in the order of Best (Definition 3.1): by h, then f, then age. None has failed."""
         return self._ranked[:count]
 
+    def gives_a_hold(self, row: int) -> bool:
+        """Whether models can lead on from the row: its outputs are sane, and it breaks no yes-or-no constraint."""
+        if not self.modelled[row] or self.scores[row].feasible:
+            return bool(self.modelled[row])
+        broken = self.values[row, 1:] > 0
+        c = self.values[self.working_set(), 1:][:, broken]
+        others = (c > 0) & (c < HUGE)
+        always_the_same = ((c == self.values[row, 1:][broken]) | ~others).all(axis=0)
+        return not (always_the_same & (others.sum(axis=0) > 2)).any()
+
     def working_set(self) -> Rows:
         """The latest points and the best ones: where local searches look, so that their cost does not grow."""
         first = max(len(self) - self._window, 0)

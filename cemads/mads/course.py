@@ -4,27 +4,50 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cemads.mads.barrier import Barrier
 from cemads.mads.cache import Cache
-from cemads.mads.descent import Descent
-from cemads.mads.directions import orthogonal_steps
+from cemads.mads.descent import Descent, restarts
+from cemads.mads.directions import axis_steps, orthogonal_steps
 from cemads.mads.mesh import Mesh, initial_frame
+from cemads.mads.progress import Progress
 from cemads.mads.space import Space
 from cemads.mads.stopping import StopReason
 from cemads.mads.tally import Tally
-from cemads.mads.view import Batch, Steps, View, box_about
+from cemads.mads.view import Batch, Landmarks, Steps, View, box_about
 from cemads.problem import Score, Vector
 from cemads.search.cross_entropy import cross_entropy_alone
+from cemads.search.exploration import next_start
+from cemads.search.nelder_mead import nelder_mead_alone
 from cemads.search.sampling import latin_hypercube, truncated_normal
 
 if TYPE_CHECKING:
     from cemads.params import Settings
 
-FINE_DIGITS = 13  # how much finer than the poll's is the mesh of the model search, and of CE alone
+FINE_DIGITS = 13  # how much finer than the poll's is the mesh of the model search, and of a method alone
+# The relative gain that still counts as progress. Where restarts follow, the first descents are the rougher.
+FIRST_PRECISION, LAST_PRECISION = 1e-5, 1e-10
+FREE_RESTARTS = 10
+
+
+def _as_coordinate_search(settings: Settings) -> Settings:
+    """Coordinate search is MADS without a search, polling along the axes."""
+    return replace(
+        settings,
+        direction_type=("coordinate",),
+        direction_type_secondary_poll=("coordinate",),
+        lh_search=(settings.lh_search[0], 0),
+        ce_search=False,
+        nm_search=False,
+        quad_model_search=False,
+        speculative_search=False,
+        vns_mads_search=False,
+        restarts=False,
+    )
 
 
 class Course:
@@ -36,8 +59,10 @@ class Course:
         tally: Tally,
         surrogate: Callable[[Vector], list[Score]] | None,
     ) -> None:
+        settings = _as_coordinate_search(settings) if settings.cs_optimization else settings
         self._settings, self._space, self._cache, self._tally = settings, space, cache, tally
         self._surrogate = surrogate
+        self._landmarks = Landmarks()
         self._rng = np.random.default_rng(settings.seed)
         self._starts = np.array([space.encode(x) for x in settings.starts]).reshape(len(settings.starts), space.n)
         known = cache.points[cache.best(1)]
@@ -56,16 +81,32 @@ class Course:
         if settings.lh_eval:
             return StopReason.SAMPLED
         yield from self._find_a_point_that_works()
+        self._landmarks.samples.extend(range(len(self._cache)))
         view = self._descend_from(self._cache.best(len(self._cache)), self._scale)
         if settings.max_iterations == 0:
             return StopReason.MAX_ITERATIONS
         if settings.ce_optimization:
             return (yield from cross_entropy_alone(view))
-        return (yield from Descent(view).run())
+        if settings.nm_optimization:
+            return (yield from nelder_mead_alone(view))
+        return (yield from self._descend_and_restart(view))
+
+    def _descend_and_restart(self, view: View) -> Steps[StopReason]:
+        counted_before = -1
+        while (reason := (yield from Descent(view).run())) is StopReason.CONVERGED and restarts(self._settings):
+            if self._tally.counted == counted_before and self._tally.restarts > FREE_RESTARTS:
+                break  # the blackbox counts no evaluation, so the budget would never end the run
+            counted_before = self._tally.counted
+            start, frame = yield from next_start(view)
+            self._tally.restarts += 1
+            view = self._descend_from([start], frame)
+        return reason
 
     def spare(self) -> Iterator[Batch]:
         """Points for idle workers, when the current step has none to offer: more polls, and samples further out."""
         everything = np.arange(self._space.n)
+        if self.view is None:
+            yield Batch(self._origin + axis_steps(self._space, self._origin, self._scale), "poll")
         for reach in 1, 3, 10, 30, 100:
             centre = self.centre
             if self.view is not None and reach == 1:
@@ -74,7 +115,7 @@ class Course:
             yield Batch(self._about(centre, reach * self.mesh.frame_size, self._space.n + 1), "random")
 
     def _mesh(self, frame: Vector) -> Mesh:
-        is_fine = self._settings.quad_model_search or self._settings.ce_optimization
+        is_fine = self._settings.quad_model_search or self._settings.ce_optimization or self._settings.nm_optimization
         return Mesh(self._space, frame, FINE_DIGITS if is_fine else 0)
 
     def _about(self, centre: Vector, deviation: Vector, count: int) -> Vector:
@@ -101,9 +142,22 @@ class Course:
             yield Batch(self._about(self._origin, next(reaches) * self._scale, 1), "random")
 
     def _descend_from(self, rows: list[int], frame: Vector) -> View:
-        settings = self._settings
-        self.mesh, barrier = self._mesh(frame), Barrier(self._cache, rows, settings.h_max_0, settings.rho)
+        settings, cache = self._settings, self._cache
+        self.mesh, barrier = self._mesh(frame), Barrier(cache, rows, settings.h_max_0, settings.rho)
+        precision = max(FIRST_PRECISION / (1 + self._tally.restarts) ** 2, LAST_PRECISION)
+        group = self._space.n + settings.workers * settings.bb_max_block_size
         self.view = View(
-            settings, self._space, self._cache, self._tally, self._rng, self._scale, self.mesh, barrier, self._surrogate
+            settings,
+            self._space,
+            cache,
+            self._tally,
+            self._rng,
+            self._scale,
+            self._landmarks,
+            frame,
+            self.mesh,
+            barrier,
+            Progress(cache, barrier.best, group, precision if restarts(settings) else LAST_PRECISION),
+            self._surrogate,
         )
         return self.view

@@ -8,9 +8,25 @@ from cemads.mads.barrier import Success
 from cemads.mads.poll import Poll
 from cemads.mads.stopping import StopReason
 from cemads.mads.view import Steps, View
+from cemads.params import Settings
+from cemads.problem import Vector
+from cemads.search.model import ModelSearch
 from cemads.search.table import searches_for
 
 GRID_POLLS = 20  # on a grid, so many polls in a row must fail at the finest frame
+MODEL_RUNGS = 3  # with models the poll is rare, so each failure shrinks the frame tenfold
+IDLE_GROUPS, LAST_IDLE_GROUPS = 7, 20  # without a meaningful gain: before a restart, and before the run ends
+
+
+def _has_a_size_to_stop_at(settings: Settings) -> bool:
+    return settings.min_mesh_size is not None or settings.min_frame_size is not None
+
+
+def restarts(settings: Settings) -> bool:
+    """Whether a converged descent is followed by another: only where a budget is sure to end the run."""
+    budgets = settings.max_bb_eval, settings.max_eval, settings.max_sim_bb_eval, settings.max_block_eval
+    has_budget = any(budget is not None for budget in (*budgets, settings.max_time))
+    return settings.restarts and has_budget and not _has_a_size_to_stop_at(settings)
 
 
 class Descent:
@@ -19,7 +35,7 @@ class Descent:
     def __init__(self, view: View) -> None:
         self.view = view
         self._searches = searches_for(view)
-        self._poll = Poll(view, lambda centre: None)
+        self._poll = Poll(view)
         self._failed = 0  # iterations in a row
         self._failed_at_finest = 0
 
@@ -34,18 +50,32 @@ class Descent:
         before = barrier.centres[0], barrier.feasible, barrier.infeasible
         for step in (*self._searches, self._poll):
             yield from step.step()
-            if barrier.success is Success.DOMINATING:
+            if barrier.success is Success.DOMINATING or self._is_abandoned():
                 break
         success = barrier.update()
         view.tally.iterations += 1
-        if success is Success.DOMINATING:
+        if success is Success.DOMINATING and not isinstance(step, ModelSearch):  # which has a radius of its own
             self._enlarge(*before)
         if success is not Success.UNSUCCESSFUL:
             self._failed = self._failed_at_finest = 0
             return
         self._failed += 1
         self._failed_at_finest += view.mesh.is_finest(view.centre)
-        view.mesh.refine()
+        view.mesh.refine(MODEL_RUNGS if view.uses_models and not view.space.granular.all() else 1)
+
+    def _is_abandoned(self) -> bool:
+        """A later descent that is not catching up with the best one is not worth a poll."""
+        return bool(self.view.tally.restarts) and self.view.progress.is_behind and self.view.progress.has_stalled
+
+    def _has_converged(self) -> bool:
+        """By the mesh; or, where models or restarts make better use of the evaluations, by the lack of progress."""
+        view, settings = self.view, self.view.settings
+        if self._failed_at_finest >= (GRID_POLLS if view.space.granular.all() else 1):
+            return True
+        if _has_a_size_to_stop_at(settings) or not (view.uses_models or restarts(settings)):
+            return False
+        patience = IDLE_GROUPS if view.uses_models and restarts(settings) else LAST_IDLE_GROUPS
+        return self._is_abandoned() or view.progress.idle_groups > patience
 
     def _enlarge(self, centre: int, feasible: int | None, infeasible: int | None) -> None:
         """Grow the frame along the step by which an incumbent was replaced."""
@@ -60,8 +90,6 @@ class Descent:
 
     def _reason_to_stop(self) -> StopReason | None:
         view, settings, mesh = self.view, self.view.settings, self.view.mesh
-        if settings.max_iterations is not None and view.tally.iterations >= settings.max_iterations:
-            return StopReason.MAX_ITERATIONS
         if self._failed >= (settings.max_consecutive_failed_iterations or np.inf):
             return StopReason.FAILED_ITERATIONS
         if self._failed and self._is_below(mesh.mesh_size, settings.min_mesh_size):
@@ -70,11 +98,9 @@ class Descent:
             return StopReason.MIN_FRAME_SIZE
         if mesh.has_exploded:
             return StopReason.UNBOUNDED
-        if self._failed_at_finest >= (GRID_POLLS if view.space.granular.all() else 1):
-            return StopReason.CONVERGED
-        return None
+        return StopReason.CONVERGED if self._has_converged() else None
 
-    def _is_below(self, sizes: np.typing.NDArray[np.float64], least: tuple[float | None, ...] | None) -> bool:
+    def _is_below(self, sizes: Vector, least: tuple[float | None, ...] | None) -> bool:
         """Whether every size that has a minimum is below it, or is a granularity and can shrink no more."""
         if least is None:
             return False

@@ -6,6 +6,7 @@ import numpy as np
 
 from cemads.mads.cache import Rows
 from cemads.mads.mesh import Mesh
+from cemads.mads.space import Space
 from cemads.problem import Vector
 
 DRAWS = 5
@@ -23,6 +24,11 @@ def orthogonal_steps(rng: np.random.Generator, mesh: Mesh, group: Rows) -> Vecto
 
 def coordinate_steps(mesh: Mesh, group: Rows) -> Vector:
     return _on_mesh(np.eye(len(group)), mesh, group)
+
+
+def axis_steps(space: Space, x: Vector, sizes: Vector) -> Vector:
+    """One step along each axis: upward, unless the bound cuts it short and there is more room downward."""
+    return np.diag(np.where(space.upper - x >= np.minimum(sizes, x - space.lower), sizes, -sizes))
 
 
 def random_step(rng: np.random.Generator, mesh: Mesh, group: Rows) -> Vector:

@@ -148,6 +148,7 @@ class Engine:
         except StopIteration as end:
             self.stop_reason = end.value
             return
+        self.stop_reason = self._ledger.reason_to_stop()
         self._queue = deque(self._on_mesh(batch))
         self._distribution = batch.distribution and Distribution(
             self._space.widen(batch.distribution.mean), self._space.widen(batch.distribution.deviation, 0.0)

@@ -95,6 +95,8 @@ class Ledger:
         settings, best = self._settings, self.best_score
         if best.feasible and settings.f_target is not None and best.f <= settings.problem.sign * settings.f_target:
             return StopReason.F_TARGET
+        if self.tally.iterations >= (settings.max_iterations or math.inf):
+            return StopReason.MAX_ITERATIONS
         if best.feasible and settings.stop_if_feasible:
             return StopReason.FEASIBLE
         if best.extreme == 0 and settings.stop_if_phase_one_solution:

@@ -11,6 +11,7 @@ from cemads.mads.barrier import Success
 from cemads.mads.cache import Rows
 from cemads.mads.directions import coordinate_steps, orthogonal_steps, random_step
 from cemads.mads.view import Batch, Steps, View
+from cemads.models.local import LocalModel, can_model
 from cemads.problem import Score, Vector
 
 CONE_SAMPLES = 100  # the models choose the last point of N+1 QUAD among so many
@@ -21,7 +22,6 @@ Forecast = Callable[[Vector], list[Score]]
 @dataclass
 class Poll:
     view: View
-    forecast_about: Callable[[int], Forecast | None]  # the models about a cached point, if there can be any
     last_success: Vector | None = None
 
     def step(self) -> Steps[None]:
@@ -69,7 +69,7 @@ class Poll:
         view, sort = self.view, self.view.settings.eval_queue_sort
         x = view.cache.points[centre]
         points = view.space.clip(x + steps)
-        forecast = self.forecast_about(centre) if sort == "quadratic_model" else None
+        forecast = self._forecast_about(centre) if sort == "quadratic_model" else None
         if forecast := view.surrogate if sort == "surrogate" else forecast:
             order = np.array(sorted(range(len(points)), key=forecast(points).__getitem__))
         elif sort == "lexicographical":
@@ -81,10 +81,20 @@ class Poll:
             order = np.argsort(-(steps / frame) @ (self.last_success / frame) / np.linalg.norm(steps / frame, axis=1))
         return order[np.argsort((points[order] == x).all(axis=1), kind="stable")]
 
+    def _forecast_about(self, centre: int) -> Forecast | None:
+        """Quadratic models at the scale of the frame, if there are points enough to fit them."""
+        space, cache = self.view.space, self.view.cache
+        if not (can_model(space.n, cache.constraints.m) and cache.modelled[centre] and len(cache) > space.n):
+            return None
+        try:
+            return LocalModel(space, cache, centre, np.diag(self.view.mesh.frame_size)).forecast
+        except np.linalg.LinAlgError:
+            return None
+
     def _best_in_cone(self, centre: int, edges: Vector) -> Vector:
         """N+1 QUAD (Audet, Ianni, Le Digabel and Tribes, 2014). Any step inside the cone completes the positive basis."""
         view, negative_sum = self.view, edges.sum(axis=0)
-        if (forecast := self.forecast_about(centre)) is None:
+        if (forecast := self._forecast_about(centre)) is None:
             return negative_sum
         inside = (0.05 + view.rng.exponential(size=(CONE_SAMPLES, len(edges))) ** 2) @ edges
         frame = view.mesh.frame_size

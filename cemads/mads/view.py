@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from cemads.models.local import can_model
 from cemads.problem import Distribution, Score, Vector
 
 if TYPE_CHECKING:
     from cemads.mads.barrier import Barrier
     from cemads.mads.cache import Cache
     from cemads.mads.mesh import Mesh
+    from cemads.mads.progress import Progress
     from cemads.mads.space import Space
     from cemads.mads.tally import Tally
     from cemads.params import Settings
@@ -47,8 +50,19 @@ Steps = Generator[Batch, list[int], T]
 
 
 @dataclass(frozen=True)
+class Landmarks:
+    """The rows that map the space beyond one descent. Only the latest are kept, so that their cost does not grow."""
+
+    samples: deque[int] = field(default_factory=lambda: deque(maxlen=600))
+    minima: deque[int] = field(default_factory=lambda: deque(maxlen=100))  # the best point of each finished descent
+
+    def recent(self) -> list[int]:
+        return sorted({*self.samples, *self.minima})
+
+
+@dataclass(frozen=True)
 class View:
-    """The state of one descent. Searches read it; only the engine changes what it holds."""
+    """The state of one descent. Searches read it, draw from `rng` and note landmarks; the engine changes the rest."""
 
     settings: Settings
     space: Space
@@ -56,8 +70,11 @@ class View:
     tally: Tally
     rng: np.random.Generator
     scale: Vector  # the run's first frame sizes: the unit in which variables are compared
+    landmarks: Landmarks
+    first_frame: Vector  # of this descent
     mesh: Mesh
     barrier: Barrier
+    progress: Progress
     surrogate: Callable[[Vector], list[Score]] | None = None
 
     @property
@@ -74,6 +91,15 @@ class View:
     def width(self) -> int:
         """How many points can be evaluated at once."""
         return self.settings.workers * self.settings.bb_max_block_size
+
+    @property
+    def group(self) -> int:
+        """The natural unit of effort: n + 1 evaluations, and more with several workers."""
+        return self.space.n + self.width
+
+    @property
+    def uses_models(self) -> bool:
+        return self.settings.quad_model_search and can_model(self.space.n, self.cache.constraints.m)
 
     def box(self) -> tuple[Vector, Vector]:
         return box_about(self.space, self.centre, self.mesh.frame_size)

@@ -8,6 +8,8 @@ from enum import Enum, auto
 import numpy as np
 
 from cemads.mads.barrier import dominates
+from cemads.mads.directions import axis_steps
+from cemads.mads.stopping import StopReason
 from cemads.mads.view import Batch, Steps, View
 from cemads.problem import Vector
 
@@ -100,3 +102,19 @@ class NelderMeadSearch:
         if beaten_by_the_worst or score[:2] > vertices[-1][:2]:
             return Zone.INSIDE_CONTRACTION
         return Zone.REFLECTION if len(beaten) >= 2 else Zone.OUTSIDE_CONTRACTION
+
+
+def nelder_mead_alone(view: View) -> Steps[StopReason]:
+    """The search without the poll. In place of a shrink step, a fresh and smaller simplex is built at the best point."""
+    search = NelderMeadSearch(view)
+    while not view.mesh.has_exploded:
+        x, before = view.cache.points[view.barrier.best], view.barrier.best
+        yield Batch(x + axis_steps(view.space, x, view.mesh.frame_size), "nelder-mead", anchor=x)
+        yield from search.step()
+        view.barrier.update()
+        view.tally.iterations += 1
+        if view.barrier.best == before:
+            if view.mesh.is_finest(x):
+                return StopReason.CONVERGED
+            view.mesh.refine()
+    return StopReason.UNBOUNDED

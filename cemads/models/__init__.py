@@ -1,0 +1,1 @@
+"""Local models of the outputs, fitted to the cache."""
