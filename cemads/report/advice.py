@@ -11,14 +11,13 @@ import numpy as np
 from cemads.mads.stopping import StopReason
 from cemads.report import findings
 from cemads.report.bounds import touched_bound
+from cemads.report.findings import NOTABLE_SHARE, notable_gain
 from cemads.report.history import History
 from cemads.report.status import resume_command, state
 from cemads.report.wording import count, listing, number, percent, short_path
 
 LAST_STRETCH = 0.2  # of the evaluations
-NOTABLE_CHANGE = 1e-4  # of the objective's value
-NOTABLE_SHARE = 1e-2  # of the whole gain
-NEGLIGIBLE_SHARE = 1e-9
+NEGLIGIBLE_SHARE = 1e-9  # of the whole gain
 MANY_FAILURES = 0.1
 BUDGETS = (
     StopReason.MAX_BB_EVAL,
@@ -112,8 +111,8 @@ def _notable_change(history: History, since: int) -> str | None:
     if not now.feasible:
         fell = now.extreme < (1 - NOTABLE_SHARE) * then.extreme or now.h < (1 - NOTABLE_SHARE) * then.h
         return "the violation fell" if fell else None
-    gain, whole = then.f - now.f, (history.descent[0].score.f if history.descent else then.f) - now.f
-    if gain > NEGLIGIBLE_SHARE * whole and gain > min(NOTABLE_CHANGE * abs(now.f), NOTABLE_SHARE * whole):
+    gain, first = then.f - now.f, history.descent[0].score.f if history.descent else then.f
+    if gain > max(NEGLIGIBLE_SHARE * (first - now.f), notable_gain(first, now.f)):
         return f"{history.problem.outputs[history.problem.objective].name} improved by {number(gain, 3)}"
     return None
 

@@ -1,4 +1,4 @@
-"""What a history says about the constraints and about where evaluations fail."""
+"""What a history says about its gains, about the constraints and about where evaluations fail."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from cemads.problem import Output, Variable, Vector
 from cemads.report.history import FAILURE_MARK, History
 from cemads.report.wording import number, percent
 
+NOTABLE_CHANGE = 1e-4  # of the objective's value
+NOTABLE_SHARE = 1e-2  # of the whole gain
 ACTIVE_MARGIN = 1e-3  # of the constraint's scale
 EARLY_EVALUATIONS = 20  # they are spread out, so they show the scale of a constraint whose limit is 0
 TELLING_CHI_SQUARE = 12.0  # a split of the failures that chance alone would seldom give
@@ -40,6 +42,11 @@ class Region(NamedTuple):
         return (
             f"With {self.words}, {percent(self.inside)} of the evaluations failed; elsewhere {percent(self.outside)}."
         )
+
+
+def notable_gain(first: float, last: float) -> float:
+    """The least gain worth a mention, in a run whose objective went from `first` to `last`."""
+    return min(NOTABLE_CHANGE * abs(last), NOTABLE_SHARE * (first - last))
 
 
 def constraints(history: History) -> list[Constraint]:

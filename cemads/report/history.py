@@ -85,6 +85,7 @@ class History:
             run_dir=run.run_dir,
             problem=problem,
             best=best,
+            descent=tuple(step.evaluation for step in self.improvements if step.place and step.score.feasible),
             counted=self._counted(),
             budget=run.settings.get("max_bb_eval"),
             known=len(run.known),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from cemads.problem import Evaluation, Problem
 from cemads.report import wording
 from cemads.report.bounds import touched_bound
+from cemads.report.findings import NOTABLE_CHANGE, notable_gain
 from cemads.report.wording import MOST_ROWS, abridged, count, duration, holds, number
 from cemads.run.result import Result
 
@@ -29,11 +30,20 @@ def _verdict(result: Result) -> str:
     origin = f"found at evaluation {best.trial.number:,}" if best.trial.number else "known before the run"
     point = f"{wording.objective(problem, best)}, {origin}"
     if result.feasible:
-        return f"Best {'feasible ' if problem.constraints else ''}point: {point}."
+        return f"Best {'feasible ' if problem.constraints else ''}point: {point}.{_as_good_earlier(result)}"
     return (
         "No feasible point was found.\n"
         f"Least infeasible point: {point}, with violation {wording.violation(problem, best)}."
     )
+
+
+def _as_good_earlier(result: Result) -> str:
+    """The last gains are often in the tenth digit. A user who sets the next budget wants to know when they began."""
+    values = [result.problem.score(evaluation.outputs).f for evaluation in result.descent]
+    for evaluation, f in zip(result.descent[:-1], values, strict=False):
+        if f - values[-1] <= notable_gain(values[0], values[-1]):
+            return f"\nEvaluation {evaluation.trial.number:,} was already within {NOTABLE_CHANGE:.2%} of that."
+    return ""
 
 
 def _variables(problem: Problem, best: Evaluation) -> str:

@@ -29,6 +29,7 @@ class Progress:
     running: int = 0  # calls of the blackbox under way
     blocks: int = 0  # calls of the blackbox so far, those under way included
     failure_kinds: Counter[str] = field(default_factory=Counter)
+    descent: list[Evaluation] = field(default_factory=list)  # the feasible points that have been the best so far
     blackbox_seconds: float = 0.0  # summed over the evaluations
     waited_seconds: float = 0.0  # of `seconds`, spent waiting for the blackbox or its surrogate
     earlier_seconds: float = 0.0  # that the run lasted before it was resumed
@@ -57,6 +58,8 @@ class Progress:
         self.blackbox_seconds += evaluation.seconds
         if evaluation.failure:
             self.failure_kinds[evaluation.failure.kind] += 1
+        elif evaluation is self.engine.best and self.engine.best_score.feasible:
+            self.descent.append(evaluation)
 
 
 class Observer:

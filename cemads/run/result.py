@@ -48,6 +48,7 @@ class Result:
     run_dir: Path | None
     problem: Problem = field(repr=False)
     best: Evaluation | None = field(repr=False)  # its trial's number is 0 if it comes from a warm start
+    descent: tuple[Evaluation, ...] = field(repr=False)  # feasible points that were the best so far, in order
     counted: int = field(repr=False)  # drawn from the budget
     budget: int | None = field(repr=False)
     known: int = field(repr=False)  # taken from a warm start or a cache file
@@ -78,6 +79,7 @@ class Result:
             run_dir=progress.run_dir,
             problem=problem,
             best=best,
+            descent=tuple(progress.descent),
             counted=tally.counted,
             budget=settings.max_bb_eval,
             known=progress.known,

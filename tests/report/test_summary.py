@@ -1,11 +1,15 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
+import cemads
 from cemads.problem import Barrier, Failure, Output, Role, Variable
+from cemads.records.stored import read_run
 from cemads.report import wording
 from cemads.report.bounds import position, touched_bound
+from cemads.report.history import History
 from cemads.report.summary import summary
 
 GAIN = Output("gain", Role.MAXIMIZE)
@@ -46,6 +50,24 @@ def test_an_infeasible_point_is_called_infeasible(stored, barrier, violation):
     assert f"Least infeasible point: gain = 3, found at evaluation 2, with violation {violation}" in text
     assert "c 5 <= 0 VIOLATED by 5" in text
     assert "Best" not in text
+
+
+@pytest.mark.parametrize(
+    ("values", "first_near"),
+    [([5, 99, 99.995, 3, 99.999, 100], ["3"]), ([5, 99, 100], []), ([1e6, 1e6 + 5, 1e6 + 9.99, 1e6 + 10], ["3"])],
+)
+def test_the_summary_says_since_when_the_gains_were_slight(stored, values, first_near):
+    text = words(stored(list(enumerate(values)), outputs=[GAIN]))
+    assert f"found at evaluation {len(values)}." in text
+    assert re.findall(r"Evaluation (\d+) was already within 0.01% of that", text) == first_near
+
+
+def test_a_run_and_its_journal_agree_on_when_the_gains_became_slight(tmp_path):
+    live = cemads.minimize(lambda x: 1 + (x[0] - math.pi) ** 2, [0], preset="mads", max_bb_eval=80, out=tmp_path)
+    values = np.loadtxt(tmp_path / "history.txt")[:, 1]
+    sentence = f"Evaluation {np.argmax(values <= 1.0001 * live.fun) + 1} was already"
+    assert sentence in summary(live)
+    assert sentence in words(History(read_run(tmp_path)))
 
 
 def test_values_are_shown_exactly_since_a_rounded_one_may_be_infeasible(stored):
