@@ -76,7 +76,11 @@ class Command:
             return f"./{word}" if is_bare_program else word
         beside = self._settings.problem_dir / word
         found = os.access(beside, os.F_OK) and not (is_program and "/" not in word and beside.is_dir())
-        return os.path.join(self._settings.problem_dir, word.removeprefix("./")) if found else word  # noqa: PTH118
+        if not found:
+            return word
+        # A link keeps its own name, by which a program such as a virtual environment's python knows where it is.
+        tidy = beside.parent.resolve() / beside.name if ".." in beside.parts[:-1] else beside
+        return str(tidy) + "/" * word.endswith("/")
 
     def _is_in_folder(self, word: str) -> bool:
         """Whether the word is a template, a copy, an output file, or a folder on the way to one of them."""

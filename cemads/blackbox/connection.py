@@ -112,11 +112,14 @@ def _start_jobs(cluster: Cluster, workers: int, logs: Path, warn: Callable[[str]
         cause = str(error).partition(". Very likely")[0]  # the rest lists every keyword
         raise ParameterError(f"cluster: dask-jobqueue refuses this description: {cause}") from error
     stack.callback(_delete_jobs, jobs)
+    address = str(jobs.scheduler_address)
+    if not address.startswith(("tls://", "tcp://127.")):
+        warn(f"Whoever can reach the Dask scheduler at {address} can run code as you. Add tls to cluster.")
     count = cluster.jobs or math.ceil(workers / int(options.get("cores", 1)))
     if trouble := jobs.sync(_submit_jobs, jobs, count):
         raise CemadsError(trouble)
     stack.callback(asyncio.run_coroutine_threadsafe(_refill(jobs, count, warn), jobs.loop.asyncio_loop).cancel)
-    return str(jobs.scheduler_address)
+    return address
 
 
 async def _submit_jobs(jobs: Any, count: int) -> str | None:

@@ -21,6 +21,7 @@ _TAIL_LINES = 10
 _WIDTH = 200
 _CONTROL = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NOT_FOUND = re.compile(rb"no such file|not found|(?:can ?not|can't|could not|unable to) (?:open|find)", re.IGNORECASE)
+_NO_DISPLAY = re.compile(rb"(?:open|connect to) (?:X )?display", re.IGNORECASE)
 _SHELL_OPERATORS = {"|", "<", ">", ">>", "2>", "2>&1", "&&", "||", ";"}
 
 
@@ -42,7 +43,7 @@ def explain(settings: Settings, outcome: Outcome, kept: Path | None, subject: st
     rows = {
         "point": [_shorten(", ".join(f"{variable.name} = {variable.text(value)}" for variable, value in pairs))],
         "command": [transcript.command()],
-        "status": [_describe_status(transcript.status)],
+        "status": [] if transcript.status else [_describe_status(transcript.status)],  # else the heading has it
         "stdout": _tail(transcript.stdout),
         "stderr": _tail(transcript.stderr),
         "hint": _hints(settings, transcript),
@@ -107,7 +108,10 @@ def _hints(settings: Settings, transcript: Transcript) -> list[str]:
         hints.append(f"No shell reads bb_exe, so {operator} reached the program as a word. {remedy}")
     if script := next(filter(_is_windows_script, (transcript.directory / word for word in transcript.words[:2])), None):
         hints.append(f"{script.name} has Windows line endings (CRLF), which a shell cannot read. Save it with LF.")
-    if _NOT_FOUND.search(transcript.stderr[-2000:] + transcript.stdout[-2000:]):
+    last_words = transcript.stderr[-2000:] + transcript.stdout[-2000:]
+    if _NO_DISPLAY.search(last_words):
+        hints.append("The program wants a screen. Use its batch mode, or put xvfb-run -a first in bb_exe.")
+    elif _NOT_FOUND.search(last_words):
         if needs_folder(settings):
             hints.append("Each evaluation runs in a fresh folder. List the files that it needs there under `copy`.")
         else:

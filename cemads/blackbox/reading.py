@@ -142,7 +142,8 @@ class _Source:
 def _number(token: str, role: Role) -> float:
     value = parse_number(token.strip().rstrip(",;"))
     if value is None and role is not Role.EXTRA:
-        raise _Unreadable(why_not_a_number(token))
+        has_more = len(token.split()) > 1 or re.fullmatch(r"\s*[-+]?[\d.]+[^\W\d]+\s*", token)
+        raise _Unreadable(why_not_a_number(token) + ("; catch the number alone, without its unit" if has_more else ""))
     return math.nan if value is None else value
 
 
@@ -169,7 +170,7 @@ class _Page:
             if value is not _MISSING:
                 return "null" if value is None else str(value)
         if not self._documents:
-            raise _Unreadable(f"there is no JSON in {self._name} in which to find the key {key!r}")
+            raise _Unreadable(f"there is no valid JSON in {self._name} in which to find the key {key!r}")
         last = self._documents[-1]
         keys = f", whose keys are {', '.join(map(ascii, list(last)[:12]))}" if isinstance(last, dict) and last else ""
         raise _Unreadable(f"the key {key!r} is not in the JSON of {self._name}{keys}")

@@ -53,7 +53,9 @@ def shared(tmp_path_factory):
 
 
 @pytest.fixture
-def own(tmp_path):
+def own(tmp_path, monkeypatch):
+    """A cluster to damage. Its scheduler gives a task up as soon as one worker has died under it."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with closing(Dask(tmp_path)) as dask:
         yield dask
 
@@ -117,6 +119,13 @@ def test_a_lost_workers_evaluation_is_run_again_elsewhere(project, own):
         own.worker()
         [evaluation] = pool.collect(120)
     assert (evaluation.failure, evaluation.outputs[0]) == (None, 5)
+
+
+def test_a_worker_without_cemads(project, own):
+    project.write("hidden/cemads.py", "raise ModuleNotFoundError('No module named cemads')")
+    own.worker(PYTHONPATH=str(project.folder / "hidden"))
+    with pytest.raises(BlackboxError, match="Install cemads"):
+        project.evaluate(cluster=own.address)
 
 
 def test_a_lost_scheduler_ends_the_run_which_then_resumes(project, own, shared, cemads):

@@ -153,12 +153,13 @@ def test_json_among_log_lines(text):
     [
         ("Cost: 1", {"pattern": r"cost = (\S+)"}, r"output cost: the pattern 'cost = (\S+)' matches nothing in stdout"),
         ("cost = 1\ncost = ****", {"pattern": r"cost = (\S+)"}, "'****'"),
+        ("cost = 3.5 kg", {"pattern": r"cost =(.*)"}, "without its unit"),
         ("cost = 1,5", {"pattern": r"cost = (\S+)"}, "'1,5'"),
         ('{"Cost": 1}', {"key": "cost"}, "'cost' is not in the JSON of stdout, whose keys are 'Cost'"),
         ('{"cost": null}', {"key": "cost"}, "'null' is not a number"),
         ('{"cost": [1]}', {"key": "cost"}, "cost.0"),
-        ("{'cost': 1}", {"key": "cost"}, "no JSON"),
-        pytest.param("[" * 100_000, {"key": "cost"}, "no JSON", id="deep"),
+        ("{'cost': 1}", {"key": "cost"}, "no valid JSON"),
+        pytest.param("[" * 100_000, {"key": "cost"}, "no valid JSON", id="deep"),
     ],
 )
 def test_an_unreadable_output_is_named(text, reading, clue):

@@ -149,7 +149,12 @@ def test_a_program_that_cannot_start_is_named_with_the_cause(project, content, m
 
 
 @pytest.mark.parametrize(
-    ("command", "clue"), [("cat no-such-file > log", "No shell reads bb_exe"), ("sh windows.sh", "CRLF")]
+    ("command", "clue"),
+    [
+        ("cat no-such-file > log", "No shell reads bb_exe"),
+        ("sh windows.sh", "CRLF"),
+        ("echo Cannot open display", "xvfb-run"),
+    ],
 )
 def test_hints(project, command, clue):
     project.write("windows.sh", "if true; then\r\necho 1\r\nfi\r\n")
