@@ -1,0 +1,65 @@
+"""Every example in configs/ runs as it is, and reaches a design worth having."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+CONFIGS = Path(__file__).parents[2] / "configs"
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"install {program} to run this example")
+
+
+def run(cemads, name, *options):
+    return json.loads(cemads("run", f"configs/{name}", "--json", *options).stdout)
+
+
+def test_each_parameter_file_has_a_test_here():
+    names = {path.name for path in CONFIGS.iterdir() if path.suffix in (".yaml", ".yml", ".txt", ".sh")}
+    assert [name for name in names if name not in Path(__file__).read_text()] == []
+
+
+def test_the_demo_comes_near_the_best_beam_known_and_its_nomad_twin_takes_the_same_steps(cemads, checkout):
+    assert 1.7248 < run(cemads, "demo.yaml")["f"] < 1.8
+    run(cemads, "demo_nomad.txt", "--set", "max_bb_eval=30")
+    named, twin = (np.loadtxt(checkout / f"configs/{stem}.runs/1/history.txt") for stem in ("demo", "demo_nomad"))
+    np.testing.assert_array_equal(twin[:, :5], named[:30, :5])
+
+
+@needs("ngspice")
+def test_the_filter_meets_its_specification_in_ngspice(cemads, checkout):
+    outputs = run(cemads, "filter.yaml")["named_outputs"]
+    assert 950 <= outputs["cutoff"] <= 1050
+    assert outputs["ripple"] <= 0.5
+    assert outputs["rejection"] > 40
+    assert "{{" not in (checkout / "configs/filter.runs/1/best/filter.cir").read_text()
+
+
+@needs("gfortran")
+def test_the_heat_sinks_deck_keeps_its_columns(cemads, checkout):
+    result = run(cemads, "heat_sink.yaml", "--workers", 2)
+    card = (checkout / "configs/heat_sink.runs/1/best/heat_sink.inp").read_text().splitlines()[1]
+    assert [int(card[:5]), float(card[5:15]), float(card[15:25]), float(card[25:])] == result["x"]
+    assert result["f"] < 170
+    assert result["named_outputs"]["temperature"] <= 70
+
+
+def test_the_reactor_is_optimized_in_spite_of_its_crashes(cemads, checkout):
+    done = cemads("run", "configs/reactor.yaml", "--json")
+    result = json.loads(done.stdout)
+    assert "thermal runaway" in done.stderr
+    assert result["failures"] > 0
+    assert result["f"] > 3
+
+
+def test_the_loop_over_seeds_collects_every_result_feasible_or_not(checkout):
+    impossible = "--set", "outputs.deflection.max=0", "--set", "max_bb_eval=2"
+    command = ["sh", "configs/seeds.sh", "configs/demo.yaml", "2", *impossible]
+    lines = subprocess.run(command, cwd=checkout, capture_output=True, check=True).stdout.splitlines()
+    assert [(result["seed"], result["feasible"]) for result in map(json.loads, lines)] == [(1, False), (2, False)]
+    assert subprocess.run([*command[:2], "missing.yaml", "2"], cwd=checkout, capture_output=True).returncode == 2
