@@ -1,6 +1,6 @@
 """How busy 8 workers are on evaluations of uneven length (0.1 to 0.9 s), asynchronously and in rounds.
 
-Usage: python benchmarks/busy_workers.py
+Usage: python benchmarks/busy_workers.py [PRESET]
 
 Busy is the time that the blackbox slept, as it logged it, over 8 times the whole command's wall-clock time.
 """
@@ -23,11 +23,11 @@ exec awk '{ for (i = 1; i < NF; i++) f += 100 * ($(i + 1) - $i^2)^2 + (1 - $i)^2
 PARAMETERS = "{bb_exe: bb.sh, bb_output_type: [OBJ, PB], x0: [0, 0, 0, 0, 0, 0], lower_bound: -5, upper_bound: 5}"
 
 
-def busy(folder: Path, asynchronous: bool) -> float:
+def busy(folder: Path, preset: str, asynchronous: bool) -> float:
     (folder / "bb.sh").write_text(BLACKBOX)
     (folder / "bb.sh").chmod(0o755)
     (folder / "params.yaml").write_text(PARAMETERS)
-    command = [sys.executable, "-m", "cemads", "run", "params.yaml", f"--workers={WORKERS}"]
+    command = [sys.executable, "-m", "cemads", "run", "params.yaml", f"--workers={WORKERS}", f"--set=preset={preset}"]
     command += [f"--set=asynchronous={asynchronous}", f"--set=max_bb_eval={BUDGET}"]
     began = time.perf_counter()
     subprocess.run(command, cwd=folder, capture_output=True, check=True)
@@ -36,9 +36,10 @@ def busy(folder: Path, asynchronous: bool) -> float:
 
 
 def main() -> None:
+    preset = sys.argv[1] if len(sys.argv) > 1 else "auto"
     for name, asynchronous in ("asynchronous", True), ("in rounds", False):
         with tempfile.TemporaryDirectory() as folder:
-            print(f"{name}: {busy(Path(folder), asynchronous):.1%} busy")
+            print(f"{name}: {busy(Path(folder), preset, asynchronous):.1%} busy")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Kill real runs with SIGKILL at random moments, resume them, and count what was lost.
 
-Usage: python benchmarks/kills.py [KILLS]
+Usage: python benchmarks/kills.py [KILLS [PRESET]]
 
 The blackbox logs each call, which is the independent record of what was paid for. Of the kills, four in five fall
 among the evaluations; the others fall anywhere from the launch on, so they also hit the replay.
@@ -39,13 +39,14 @@ def recorded(folder: Path) -> list[str]:
     return [str(entry["number"]) for entry in entries if entry.get("event") == "evaluation"]
 
 
-def campaign(folder: Path, workers: int, asynchronous: bool, seed: int, kills: int) -> Counter[str]:
+def campaign(folder: Path, preset: str, workers: int, asynchronous: bool, seed: int, kills: int) -> Counter[str]:
     """Take one run to its end through at most so many kills."""
     (folder / "bb.sh").write_text(BLACKBOX)
     (folder / "bb.sh").chmod(0o755)
     (folder / "params.yaml").write_text(PARAMETERS)
     command = [sys.executable, "-m", "cemads", "run", "params.yaml", "--resume", "--quiet", f"--seed={seed}"]
     command += [f"--workers={workers}", f"--set=asynchronous={asynchronous}", f"--set=max_bb_eval={BUDGET}"]
+    command += [f"--set=preset={preset}"]
     chance, calls, tally = random.Random(seed), folder / "calls.log", Counter[str]()
     for attempt in range(kills + 1):
         journal, called, paid = lines(folder / "run" / "journal.jsonl"), len(lines(calls)), set(recorded(folder))
@@ -76,12 +77,13 @@ def campaign(folder: Path, workers: int, asynchronous: bool, seed: int, kills: i
 
 def main() -> None:
     wanted = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    preset = sys.argv[2] if len(sys.argv) > 2 else "auto"
     tallies = {mode: Counter[str]() for mode in MODES}
     seed = 0
     while (left := wanted - sum(tally["kills"] for tally in tallies.values())) > 0:
         mode = list(MODES)[seed % len(MODES)]
         with tempfile.TemporaryDirectory() as folder:
-            tallies[mode].update(campaign(Path(folder), *MODES[mode], seed, min(KILLS_A_RUN, left)))
+            tallies[mode].update(campaign(Path(folder), preset, *MODES[mode], seed, min(KILLS_A_RUN, left)))
         seed += 1
     for mode, tally in tallies.items():
         print(mode)

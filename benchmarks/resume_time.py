@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 import cemads
 
+DIMENSION = 40  # enough for a preset without restarts to use the budget before it converges
 PROBLEM: dict[str, Any] = {"lower_bound": -5, "upper_bound": 5, "bb_output_type": ["OBJ", "PB"], "restarts": True}
 
 
@@ -27,7 +28,9 @@ def rugged(x: NDArray[np.float64]) -> tuple[float, float]:
 
 def measure(preset: str, budget: int, folder: str) -> str:
     def run() -> cemads.Result:
-        return cemads.minimize(rugged, [3.3] * 5, preset=preset, max_bb_eval=budget, out=folder, resume=True, **PROBLEM)
+        return cemads.minimize(
+            rugged, [3.3] * DIMENSION, preset=preset, max_bb_eval=budget, out=folder, resume=True, **PROBLEM
+        )
 
     began = time.perf_counter(), time.process_time()
     first = run()
