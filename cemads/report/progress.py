@@ -51,15 +51,19 @@ class Messages(Observer):
 
 
 class PlainLines(Messages, Narrator):
-    """A line after each gain, and now and then without one."""
+    """A line after each gain that shows in its digits, and now and then without one."""
 
     def __init__(self) -> None:
         self._written_at = -math.inf
         self._pause = math.inf  # from the last line to the next; infinite while there is no news
+        self._best = "", ""  # as the next line would show it
 
     def evaluated(self, evaluation: Evaluation, improved: bool, progress: Progress) -> None:
         super().evaluated(evaluation, improved, progress)
-        self._pause = min(self._pause, PAUSE_BEFORE_A_GAIN if improved else PAUSE_WITHOUT_A_GAIN)
+        before = self._best
+        if improved and self.standing:
+            self._best = self.standing.best(), self.standing.feasibility()
+        self._pause = min(self._pause, PAUSE_WITHOUT_A_GAIN if self._best == before else PAUSE_BEFORE_A_GAIN)
         self.waiting(progress)
 
     def waiting(self, progress: Progress) -> None:

@@ -13,6 +13,7 @@ from cemads.mads.stopping import StopReason
 from cemads.records.journal import described
 from cemads.run.observer import Observer, Progress
 from cemads.run.schedule import Schedule
+from cemads.run.threads import OneThread
 
 if TYPE_CHECKING:
     from cemads.params import Settings
@@ -90,14 +91,16 @@ def resume(
 def _replay(beginning: Beginning, evaluations: list[Evaluation], signals: Signals) -> bool:
     """Whether the engine asked for the very same points again."""
     progress, schedule = beginning.progress, beginning.schedule
-    for evaluation in evaluations:
-        schedule.fill()
-        if signals.reason or not schedule.awaits(evaluation.trial):
-            return False
-        for due in schedule.arrive(evaluation):
-            progress.engine.tell(due)
-            progress.count(due)
-            beginning.history.append(due)
+    with OneThread() as one_thread:
+        for evaluation in evaluations:
+            one_thread.hold()  # the last step may have imported SciPy's BLAS, whose threads round otherwise
+            schedule.fill()
+            if signals.reason or not schedule.awaits(evaluation.trial):
+                return False
+            for due in schedule.arrive(evaluation):
+                progress.engine.tell(due)
+                progress.count(due)
+                beginning.history.append(due)
     return True
 
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
+from cemads import minimize
 from cemads.report.standing import seconds_left
 
 RUN = [sys.executable, "-m", "cemads", "run", "p.yaml"]
@@ -75,6 +76,14 @@ def test_a_pipe_gets_plain_lines_whatever_the_simulator_prints(cemads, project):
     assert "\x1b" not in done.stderr + done.stdout
     assert re.search(r"\] 40/40 evaluations; best lift = [\d.]+; feasible; \d+ failed\n$", done.stderr)
     assert "/40" not in done.stdout
+
+
+def test_a_gain_too_small_to_show_gets_no_line(monkeypatch, capfd):
+    monkeypatch.setattr("cemads.report.progress.PAUSE_BEFORE_A_GAIN", 0)
+    monkeypatch.setattr("cemads.report.progress.PAUSE_WITHOUT_A_GAIN", 1e9)
+    values = iter([3, 2, 2 - 1e-9, 1, 5, 1 - 1e-9])
+    minimize(lambda x: next(values), [0], preset="mads", max_bb_eval=6, display_degree=2)
+    assert re.findall(r"(\d)/6 evaluations", capfd.readouterr().err) == ["1", "2", "4", "6"]
 
 
 def test_a_log_that_nobody_reads_does_not_end_the_run(project):

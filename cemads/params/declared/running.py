@@ -107,7 +107,7 @@ class Files:
         Parameter(PATHS, "Run folders, history files or CSV tables whose evaluations are reused at no cost."),
     ] = ()
     cache_file: Annotated[
-        Path | None, Parameter(PATH, "NOMAD 4's text cache: read at the start if it exists, and written at the end.")
+        Path | None, Parameter(PATH, "NOMAD 4's text cache: read at the start if it exists, then added to.")
     ] = None
     history_file: Annotated[Path | None, Parameter(PATH, "A further copy of the history: x, then the outputs.")] = None
     solution_file: Annotated[Path | None, Parameter(PATH, "A further file for the best point.")] = None
