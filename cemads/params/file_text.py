@@ -15,6 +15,7 @@ from cemads.text import decode, encoding_of, read_bytes
 _PLAIN_WORD = re.compile(r"[^\W\d_]+[,.]?")
 _VALUE = re.compile(r"""[-+.\d(\[*"'=]|(yes|no|true|false)$|\w+\.\w""", re.IGNORECASE)
 _ACCENT = re.compile(r"^[^#\n\x80-\uffff]*+([^#\n])", re.MULTILINE)  # outside comments
+_DAMAGE = re.compile(r"^[^#\n\ufffd]*+\ufffd", re.MULTILINE)  # what `decode` puts for such a byte
 _FIRST_LINE = re.compile(r"^[ \t]*+[^#%\s].*", re.MULTILINE)
 
 
@@ -24,6 +25,9 @@ def parameter_text(path: Path, nomad: bool, context: Context) -> str:
     if encoding_of(data) == "cp1252" and (accent := _ACCENT.search(text)):
         place = Place(context.source, text.count("\n", 0, accent.start()) + 1)
         context.doubt(place, f"the file is not UTF-8, so it is read as Windows-1252, where this line has {accent[1]}")
+    if damage := _DAMAGE.search(text):
+        place = Place(context.source, text.count("\n", 0, damage.start()) + 1)
+        context.doubt(place, "this line has a byte that stands for no character. Type it again")
     return _without_title(text, nomad, context)
 
 

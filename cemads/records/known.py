@@ -24,6 +24,11 @@ def read_known(settings: Settings, warn: Callable[[str], None]) -> list[Evaluati
         key = evaluation.trial.x.tobytes()
         if key not in known or (known[key].failure and not evaluation.failure):
             known[key] = evaluation
+    if known and all(evaluation.failure for evaluation in known.values()):
+        warn(
+            f"All {len(known)} known point(s) count as failed and will not be tried again. "
+            "If they did not fail, look for an empty column in warm_start; if the blackbox is mended, leave them out."
+        )
     return list(known.values())
 
 

@@ -72,6 +72,11 @@ def test_a_guessed_code_page_is_named_and_one_stray_byte_changes_nothing(read):
     assert read.file("p.txt", (read.NOMAD + "CACHE_FILE été #").encode() + b"\xff").cache_file.name == "été"
 
 
+def test_a_stray_byte_in_a_value_is_named(read):
+    [warning] = read.file("p.txt", (read.NOMAD + "CACHE_FILE été").encode() + b"\xff").warnings
+    assert f"line {read.NOMAD.count(chr(10)) + 1}: this line has a byte" in warning
+
+
 def test_typographic_signs_in_a_name_are_kept(read):
     assert read.nomad("CACHE_FILE l’essai–2.txt").cache_file.name == "l’essai–2.txt"
     assert read.yaml("cache_file: l’essai – “2”.txt").cache_file.name == "l’essai – “2”.txt"

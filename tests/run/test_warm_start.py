@@ -99,6 +99,13 @@ def test_plain_columns_are_taken_in_order(tmp_path, header):
     np.testing.assert_equal(read(tmp_path / "table.csv", PLAIN), ROWS)
 
 
+def test_an_empty_column_is_not_passed_over_in_silence(tmp_path):
+    (tmp_path / "table.csv").write_text("x0,x1,f,c1\n1,2,3,\n4,5,6,\n")
+    warnings = []
+    read(tmp_path / "table.csv", PLAIN, warnings)
+    assert "All 2 known point(s) count as failed" in warnings[0]
+
+
 def test_nomads_failed_rows_and_a_torn_last_one(tmp_path):
     (tmp_path / "history.txt").write_text("0.25 1 solver did not converge\n-1.5 0 3 -2\n2 1 0.0")
     warnings = []
