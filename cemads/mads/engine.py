@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -157,7 +157,7 @@ class Engine:
 
     def _on_mesh(self, batch: Batch) -> Vector:
         if batch.exact:
-            return batch.points
+            return self._space.snap(batch.points)
         anchor = self._course.centre if batch.anchor is None else batch.anchor
         return self._course.mesh.project(np.where(np.isnan(batch.points), anchor, batch.points), anchor)
 
@@ -214,7 +214,7 @@ class Engine:
         assert self._surrogate is not None
         wanted = [self._space.decode(point) for point in points]
         new = {x.tobytes(): x for x in wanted if x.tobytes() not in self._surrogate_scores}
-        if new and self._ledger.can_afford_surrogate(len(new), self.pending):
+        if new := dict(islice(new.items(), self._ledger.affordable_surrogate_calls(len(new), self.pending))):
             for key, outputs in zip(new, self._surrogate(list(new.values())), strict=True):
                 self._surrogate_scores[key] = FAILED if outputs is None else self._settings.problem.score(outputs)
             self._ledger.charge_surrogate(len(new))

@@ -64,8 +64,11 @@ class Ledger:
         so_far, per_evaluation = self.tally.surrogate, self._settings.eval_surrogate_cost
         return (so_far + calls) // per_evaluation - so_far // per_evaluation if per_evaluation else 0
 
-    def can_afford_surrogate(self, calls: int, pending: int) -> bool:
-        return not self.spent_budget(pending + self._surrogate_cost(calls))
+    def affordable_surrogate_calls(self, wanted: int, pending: int) -> int:
+        """As many as the surrogate's own budget allows; none if their cost would use up the blackbox's."""
+        limit = self._settings.max_surrogate_eval_optimization
+        calls = wanted if limit is None else min(wanted, limit - self.tally.surrogate)
+        return 0 if self.spent_budget(pending + self._surrogate_cost(calls)) else calls
 
     def charge_surrogate(self, calls: int) -> None:
         self.tally.counted += self._surrogate_cost(calls)

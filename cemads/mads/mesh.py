@@ -19,7 +19,8 @@ def initial_frame(space: Space, start: Vector, given: Vector) -> Vector:
     frame = np.ones(space.n)
     for size in np.abs(start) / 10, to_the_bound / 10, space.upper / 10 - space.lower / 10, given:
         frame = np.where((size > 1e-100) & (size < 1e100), size, frame)
-    return np.maximum(frame, space.granularity)
+    first: Vector = np.maximum(frame, space.granularity)
+    return first
 
 
 class Mesh:
@@ -37,7 +38,8 @@ class Mesh:
         self._move_to(self._first)
 
     def _rung_nearest(self, frame: Vector) -> NDArray[np.int64]:
-        return np.rint(3 * np.log10(np.maximum(frame, self._space.granularity) / self._unit)).astype(np.int64)
+        thirds: Vector = 3 * np.log10(np.maximum(frame, self._space.granularity) / self._unit)
+        return np.rint(thirds).astype(np.int64)
 
     def _move_to(self, rungs: NDArray[np.int64]) -> None:
         lowest = np.where(self._space.granular, 0, self._first + 2 * LOWEST_INDEX)
@@ -85,4 +87,5 @@ class Mesh:
 
     @property
     def has_exploded(self) -> bool:
-        return bool((self.index >= HIGHEST_INDEX).any())
+        """Whether the frame has reached its ceiling along a variable that lacks a bound."""
+        return bool(((self.index >= HIGHEST_INDEX) & ~self._space.boxed).any())

@@ -10,6 +10,7 @@ import numpy as np
 from cemads.problem import Variable, Vector
 
 LARGEST = 1e100  # no coordinate goes beyond, so that squares of coordinates stay finite
+DUST = 1e-9  # of a granularity: 0.3 is on the grid of 0.1, though 3 × 0.1 is another float
 
 
 class Space:
@@ -21,8 +22,9 @@ class Space:
         self.free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
         self.n = len(self.free)
         self.lower, self.upper = bounds[self.free].T
-        self.granularity = np.array([variables[i].coordinate_granularity for i in self.free])
+        self.granularity = np.array([variables[i].coordinate_granularity for i in self.free.tolist()])
         self.granular = self.granularity > 0
+        self.boxed = np.isfinite(self.lower) & np.isfinite(self.upper)
         self._fixed = bounds[:, 0]
         self._coded = [(i, v) for i, v in enumerate(variables) if v.log or v.values or v.granularity]
         self._floor, self._ceiling = np.maximum(self.lower, -LARGEST), np.minimum(self.upper, LARGEST)
@@ -37,6 +39,12 @@ class Space:
 
     def clip(self, points: Vector) -> Vector:
         return np.minimum(np.maximum(points, self._floor), self._ceiling)
+
+    def snap(self, points: Vector) -> Vector:
+        """Round the granular coordinates to their grid, and leave the others as they are."""
+        unit = np.where(self.granular, self.granularity, 1.0)
+        nearest = unit * np.rint(points / unit)
+        return np.where(self.granular & (np.abs(points - nearest) > DUST * unit), self.clip(nearest), points)
 
     def widen(self, free: Vector, fixed: float | None = None) -> Vector:
         """One entry for every variable: a fixed one gets its coordinate, or `fixed`."""
@@ -67,6 +75,5 @@ class Space:
 
     def middle(self) -> Vector:
         """Where to look first without a start: the centre of the box, or the point nearest to 0."""
-        boxed = np.isfinite(self.lower) & np.isfinite(self.upper)
-        middle = np.where(boxed, self._floor / 2 + self._ceiling / 2, self.clip(np.zeros(self.n)))
+        middle = np.where(self.boxed, self._floor / 2 + self._ceiling / 2, self.clip(np.zeros(self.n)))
         return self.encode(self.decode(middle))

@@ -33,7 +33,7 @@ class Variable:
 
     @cached_property
     def _catalogue(self) -> list[float]:
-        return [float(place) if isinstance(value, str) else value for place, value in enumerate(self.values)]
+        return [value if isinstance(value, float | int) else float(place) for place, value in enumerate(self.values)]
 
     @cached_property
     def decimals(self) -> int:

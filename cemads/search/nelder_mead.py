@@ -9,6 +9,8 @@ import numpy as np
 
 from cemads.mads.barrier import dominates
 from cemads.mads.directions import axis_steps
+from cemads.mads.limits import limit_reached
+from cemads.mads.mesh import HIGHEST_INDEX, Mesh
 from cemads.mads.stopping import StopReason
 from cemads.mads.view import Batch, Steps, View
 from cemads.problem import Vector
@@ -69,7 +71,7 @@ class NelderMeadSearch:
     def _is_degenerate(self, simplex: list[int]) -> bool:
         points = self._view.cache.points[simplex]
         edges = (points[1:] - points[0]) / self._view.mesh.frame_size
-        return bool(np.abs(np.linalg.qr(edges.T, mode="r").diagonal()).min() <= FLAT)
+        return bool(np.abs(np.diagonal(np.linalg.qr(edges.T, mode="r"))).min() <= FLAT)
 
     def _replacement(self, simplex: list[int]) -> Steps[int | None]:
         """The point that replaces the worst vertex, if any."""
@@ -105,16 +107,27 @@ class NelderMeadSearch:
 
 
 def nelder_mead_alone(view: View) -> Steps[StopReason]:
-    """The search without the poll. In place of a shrink step, a fresh and smaller simplex is built at the best point."""
-    search = NelderMeadSearch(view)
-    while not view.mesh.has_exploded:
+    """The search without the poll. In place of a shrink step, a fresh, smaller simplex is built at the best point."""
+    search, mesh, failed = NelderMeadSearch(view), view.mesh, 0
+    while True:
         x, before = view.cache.points[view.barrier.best], view.barrier.best
-        yield Batch(x + axis_steps(view.space, x, view.mesh.frame_size), "nelder-mead", anchor=x)
+        yield Batch(x + axis_steps(view.space, x, mesh.frame_size), "nelder-mead", anchor=x)
         yield from search.step()
         view.barrier.update()
         view.tally.iterations += 1
-        if view.barrier.best == before:
-            if view.mesh.is_finest(x):
-                return StopReason.CONVERGED
-            view.mesh.refine()
-    return StopReason.UNBOUNDED
+        failed = failed + 1 if view.barrier.best == before else 0
+        if not failed:
+            _catch_up(mesh, view.cache.points[view.barrier.best] - x)
+        elif mesh.is_finest(x):
+            return StopReason.CONVERGED
+        else:
+            mesh.refine()
+        if reason := limit_reached(view, failed, mesh.mesh_size, mesh.frame_size):
+            return reason
+
+
+def _catch_up(mesh: Mesh, step: Vector) -> None:
+    """Grow the frame until the step is within a simplex's reach, so that the next simplex is not tiny beside it."""
+    for _ in range(HIGHEST_INDEX):
+        if (np.abs(step) > REACH * mesh.frame_size).any():
+            mesh.enlarge(step, REACH)

@@ -21,12 +21,17 @@ class VariableNeighbourhoodSearch:
     def step(self) -> Steps[None]:
         view = self._view
         has_allowance = self._spent < view.settings.vns_mads_search_trigger * view.tally.evaluations
-        if not has_allowance or (view.mesh.index > 0).any() or not view.mesh.index.any():
+        if not has_allowance or not self._has_closed_in():
             return
         before = view.tally.evaluations
         shaken = yield from self._shake()
         yield from self._descend(shaken)
         self._spent += view.tally.evaluations - before
+
+    def _has_closed_in(self) -> bool:
+        """Whether the frame is smaller than the first, or, on a small grid, as small as it can be."""
+        mesh = self._view.mesh
+        return bool((mesh.index <= 0).all() and mesh.index.any()) or mesh.is_finest(self._view.centre)
 
     def _shake(self) -> Steps[int]:
         """Jump by k first frames. k grows with each attempt, until the incumbent changes or the jump spans the box."""
