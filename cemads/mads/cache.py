@@ -82,13 +82,21 @@ class Cache:
         score = self._problem.score(outputs)
         self.scores.append(score)
         self.points[row] = point
-        self.values[row] = y = self.constraints.columns(outputs)
+        self.values[row] = y = self._tamed(self.constraints.columns(outputs))
         self.modelled[row] = np.abs(y).max() < HUGE
         self.usable += score.h < math.inf
         if score != FAILED:
             bisect.insort(self._ranked, row, key=self.scores.__getitem__)  # after its equals: the older is better
             del self._ranked[self._most_ranked :]
         return row
+
+    def _tamed(self, y: Vector) -> Vector:
+        """A constraint that holds by 1e20 or more is given the widest ordinary margin so far, so that models can go on."""
+        if (y[1:] <= -HUGE).any():
+            c = self.values[self.working_set(), 1:]
+            widest = c.min(axis=0, where=c > -HUGE, initial=-1.0)
+            y[1:] = np.where((y[1:] <= -HUGE) & ~self.constraints.equality, widest, y[1:])
+        return y
 
     def best(self, count: int) -> list[int]:
         """The first points in the order of Best (Definition 3.1): by h, then f, then age. None has failed."""

@@ -133,13 +133,15 @@ class Course:
             stops_early = settings.opportunistic_lh and best and not settings.lh_eval
             box = box_about(self._space, self._origin, self._scale)
             until = (lambda row: self._cache.scores[row] < best[0]) if stops_early else None
-            yield Batch(latin_hypercube(self._rng, box, count), "lh", until=until, exact=not len(self._starts))
+            exact = bool(settings.lh_eval) or not len(self._starts)
+            yield Batch(latin_hypercube(self._rng, box, count), "lh", until=until, exact=exact)
 
     def _find_a_point_that_works(self) -> Steps[None]:
         """When every start has failed, sample at all distances from the first."""
         reaches = itertools.cycle([1, 3, 10, 0.3, 3, 30])
         while not self._cache.best(1):
-            yield Batch(self._about(self._origin, next(reaches) * self._scale, 1), "random")
+            exact = self._tally.cache_hits > 0  # the first mesh is coarse, and may run out of points
+            yield Batch(self._about(self._origin, next(reaches) * self._scale, 1), "random", exact=exact)
 
     def _descend_from(self, rows: list[int], frame: Vector) -> View:
         settings, cache = self._settings, self._cache

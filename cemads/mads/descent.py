@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from cemads.mads.barrier import Success
+from cemads.mads.limits import limit_reached
 from cemads.mads.poll import Poll
 from cemads.mads.stopping import StopReason
 from cemads.mads.view import Steps, View
 from cemads.params import Settings
-from cemads.problem import Vector
 from cemads.search.model import ModelSearch
 from cemads.search.table import searches_for
 
@@ -89,23 +87,6 @@ class Descent:
         view.mesh.enlarge(step, settings.anisotropy_factor if settings.anisotropic_mesh else None)
 
     def _reason_to_stop(self) -> StopReason | None:
-        view, settings, mesh = self.view, self.view.settings, self.view.mesh
-        if self._failed >= (settings.max_consecutive_failed_iterations or np.inf):
-            return StopReason.FAILED_ITERATIONS
-        if self._failed and self._is_below(mesh.mesh_size, settings.min_mesh_size):
-            return StopReason.MIN_MESH_SIZE
-        if self._failed and self._is_below(mesh.frame_size, settings.min_frame_size):
-            return StopReason.MIN_FRAME_SIZE
-        if mesh.has_exploded:
-            return StopReason.UNBOUNDED
-        return StopReason.CONVERGED if self._has_converged() else None
-
-    def _is_below(self, sizes: Vector, least: tuple[float | None, ...] | None) -> bool:
-        """Whether every size that has a minimum is below it, or is a granularity and can shrink no more."""
-        if least is None:
-            return False
-        space = self.view.space
-        limits = space.narrow(least)
-        given = ~np.isnan(limits)
-        is_below = sizes < limits
-        return bool(is_below.any() and (is_below | (sizes <= space.granularity))[given].all())
+        mesh = self.view.mesh
+        reason = limit_reached(self.view, self._failed, mesh.mesh_size, mesh.frame_size)
+        return reason or (StopReason.CONVERGED if self._has_converged() else None)
