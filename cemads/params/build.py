@@ -20,11 +20,13 @@ from cemads.params.paths import enter_problem_dir, resolve_paths
 from cemads.params.placeholders import check_blocks, check_placeholders, warn_of_forgotten_templates
 from cemads.params.presets import presets
 from cemads.params.settings import Settings
-from cemads.problem import Output, Problem, Role, Variable
+from cemads.problem import Output, Problem, Role, Variable, Vector
 
 _DEFINITION = [field.name for field in fields(Definition)]
 _SIZES = ("min_mesh_size", "min_frame_size", "initial_mesh_size", "initial_frame_size")
 _SOLVERS = ("ce_optimization", "nm_optimization", "cs_optimization", "lh_eval")
+_PARTS_OF_MADS = ("quad_model_search", "ce_search", "nm_search", "speculative_search", "vns_mads_search", "restarts")
+_MARK_OF_NO_BOUND = 1e20  # other solvers' way to write infinity
 
 Values = dict[str, Any]
 
@@ -62,8 +64,11 @@ def build_settings(plain: Values, context: Context, source: Path | None = None) 
             values["cluster"] = make_cluster(values["cluster"], context)
     context.raise_mistakes()
 
+    defaults = _defaults(values, variables)
+    _warn_of_unused_searches(values, defaults | values, context)
+    _warn_of_vast_bounds(values, variables, starts, context)
     return Settings(
-        **_defaults(values, variables) | values,
+        **defaults | values,
         problem=Problem(variables, outputs, given.h_norm, given.h_min),
         starts=starts,
         readings=readings,
@@ -151,3 +156,24 @@ def _check_algorithm(values: Values, outputs: Sequence[Output] | None, context: 
         context.refuse(context.key(solvers[1]), f"it replaces MADS, and so does {solvers[0]}. Keep one.")
     if "stat_sum_target" in values and outputs and all(output.role is not Role.SUM for output in outputs):
         context.refuse(context.key("stat_sum_target"), "no output is added up. Mark one STAT_SUM in bb_output_type.")
+
+
+def _warn_of_unused_searches(given: Values, values: Values, context: Context) -> None:
+    if solver := next((name for name in _SOLVERS if values.get(name)), None):
+        for name in filter(given.get, _PARTS_OF_MADS):
+            context.warn(context.key(name), f"not used, since {solver} replaces MADS")
+
+
+def _warn_of_vast_bounds(
+    values: Values, variables: Sequence[Variable], starts: Sequence[Vector], context: Context
+) -> None:
+    """The first steps are a tenth of the range, and the last are not fine enough to make up for one of 1e20."""
+    for j, variable in enumerate(variables):
+        if variable.log or variable.values or values.get("initial_frame_size", [None] * len(variables))[j]:
+            continue
+        size = abs(starts[0][j] if starts else min(max(0, variable.lower), variable.upper))
+        for bound in variable.lower, variable.upper:
+            if max(_MARK_OF_NO_BOUND, 1e10 * size) <= abs(bound) < math.inf:
+                remedy = "For no bound, write inf or leave it out; otherwise give initial_frame_size."
+                context.warn("", f"{variable.name} has the bound {bound:g}, which makes every step vast. {remedy}")
+                return

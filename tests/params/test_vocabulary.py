@@ -236,3 +236,17 @@ def test_cluster_descriptions(read):
     assert (cluster.queue, cluster.jobs) == ("slurm", 3)
     assert cluster.options == {"cores": 2, "walltime": "01:00:00", "account": "12", "nanny": False}
     assert read.yaml("cluster: {sge: {cores: 1}}").cluster.queue == "sge"
+
+
+@pytest.mark.parametrize("solver", ["preset: ce", "nm_optimization: yes", "lh_eval: 9"])
+def test_a_search_that_no_mads_would_run_gets_a_warning(read, solver):
+    assert read.yaml(solver).warnings == read.yaml(f"{solver}\nce_search: no").warnings == ()
+    [warning] = read.yaml(f"{solver}\nce_search: yes").warnings
+    assert "line 4: ce_search: not used" in warning
+
+
+def test_1e20_in_the_place_of_no_bound_gets_a_warning(read):
+    [warning] = read.yaml("lower_bound: [0, -1e20, -1e20]\nx0: [1, 2, 3]").warnings
+    assert "x1 has the bound -1e+20" in warning
+    for meant in "upper_bound: inf", "upper_bound: 1e20\nx0: 1e17", "upper_bound: 1e20\ninitial_frame_size: 1":
+        assert read.yaml(meant).warnings == ()
