@@ -41,6 +41,7 @@ class _Commands(click.Group):
         name = args[0]
         if name not in COMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
             guess = [f"run {name}"] if "." in name else difflib.get_close_matches(name, COMMANDS, n=1)
+            guess = ["run FILE --resume"] if name in ("resume", "continue", "restart") else guess
             ctx.fail(f"No such command {name!r}." + (f" Did you mean `cemads {guess[0]}`?" if guess else ""))
         return super().resolve_command(ctx, args)
 

@@ -16,11 +16,22 @@ if TYPE_CHECKING:
     from cemads.run.result import Result
 
 
-@click.command(name="run")
+class _Run(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A parameter typed as an option, or as a bare KEY=VALUE, gets the way to write it."""
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            if isinstance(error, click.NoSuchOption) or "=" in error.message:
+                ctx.fail(f"{error.format_message()}\nTo give a parameter, write --set KEY=VALUE.")
+            raise
+
+
+@click.command(name="run", cls=_Run)
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a parameter; may be repeated.")
 @click.option("--seed", type=int, metavar="N", help="The same as --set seed=N.")
-@click.option("--workers", type=int, metavar="N", help="The same as --set workers=N: simultaneous evaluations.")
+@click.option("--workers", metavar="N", help="The same as --set workers=N: simultaneous evaluations.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The run's folder [next free STEM.runs/N].")
 @click.option("--resume", is_flag=True, help="Go on with the run in --out, or the latest; with none, start afresh.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
@@ -29,7 +40,7 @@ def command(
     file: Path,
     overrides: tuple[str, ...],
     seed: int | None,
-    workers: int | None,
+    workers: str | None,
     out: Path | None,
     resume: bool,
     as_json: bool,

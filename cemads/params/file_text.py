@@ -38,6 +38,9 @@ def _contents(path: Path) -> bytes:
         is_folder = exists(path) and path.is_dir()
         if exists(path) and not is_folder:
             raise
+        if is_folder and (path / "journal.jsonl").exists():
+            remedy = f"To go on with it, name its parameter file and add --out {path} --resume."
+            raise ParameterError(f"{path} is a run's folder. {remedy}") from None
         folder = path if is_folder else path.parent
         files = [str(file) for pattern in ("*.y*ml", "*param*") for file in folder.glob(pattern) if file.is_file()]
         hint = suggestion(str(path), files, cutoff=0 if is_folder else 0.7)

@@ -8,18 +8,23 @@ from cemads.report.bounds import touched_bound
 from cemads.report.findings import NOTABLE_CHANGE, notable_gain
 from cemads.report.wording import MOST_ROWS, abridged, count, duration, holds, number
 from cemads.run.result import Result
+from cemads.run.signals import SIGNAL_STATUS
 
 REST = ", which --json lists"
 
 
 def summary(result: Result, opening: str | None = None) -> str:
     """`opening` stands in for the sentence that says why the run stopped."""
-    stopped = f"Stopped because {result.stop_reason.words}." if result.stop_reason else ""
-    parts = [opening or stopped, _verdict(result)]
+    parts = [opening or _why_it_stopped(result), _verdict(result)]
     if result.best:
         parts += [_variables(result.problem, result.best), _outputs(result.problem, result.best), _searches(result)]
     parts.append(_costs(result))
     return wording.printable("\n\n".join(filter(None, parts)))
+
+
+def _why_it_stopped(result: Result) -> str:
+    way_on = " To go on, repeat the command with --resume." if result.stop_reason in SIGNAL_STATUS else ""
+    return f"Stopped because {result.stop_reason.words}.{way_on}" if result.stop_reason else ""
 
 
 def _verdict(result: Result) -> str:

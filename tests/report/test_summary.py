@@ -70,6 +70,11 @@ def test_a_run_and_its_journal_agree_on_when_the_gains_became_slight(tmp_path):
     assert sentence in words(History(read_run(tmp_path)))
 
 
+def test_an_interrupted_run_says_how_to_go_on(stored):
+    assert "--resume" in words(stored([(1, 1)], stop="interrupted"))
+    assert "--resume" not in words(stored([(1, 1)]))
+
+
 def test_values_are_shown_exactly_since_a_rounded_one_may_be_infeasible(stored):
     assert repr(math.pi) in words(stored([(math.pi, 1)]))
 

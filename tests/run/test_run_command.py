@@ -21,8 +21,22 @@ def test_help_lists_the_commands_without_importing_numpy():
     assert "numpy" not in done.stderr
 
 
-def test_a_parameter_file_in_the_place_of_a_command_gets_a_hint(cemads):
-    assert "cemads run param.txt" in cemads("param.txt", status=2).stderr
+@pytest.mark.parametrize(
+    ("typed", "hint"),
+    [
+        ("param.txt", "cemads run param.txt"),
+        ("resume params.yaml", "cemads run FILE --resume"),
+        ("run params.yaml --max_bb_eval 5", "--set KEY=VALUE"),
+        ("run params.yaml max_bb_eval=5", "--set KEY=VALUE"),
+        ("run params.yaml --worker 2", "--workers"),
+        ("run params.yaml --workers many", "or all for one on each core"),
+        ("run earlier --resume", "--out earlier --resume"),
+    ],
+)
+def test_a_slip_on_the_command_line_gets_a_hint(project, cemads, typed, hint):
+    (project.folder / "earlier").mkdir()
+    (project.folder / "earlier/journal.jsonl").touch()
+    assert hint in cemads(*typed.split(), status=2).stderr
 
 
 def test_the_files_and_the_json_agree(project, cemads):
