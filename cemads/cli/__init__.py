@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import difflib
+import gc
 import io
 import sys
 from importlib import import_module
@@ -74,3 +76,4 @@ def main() -> None:
 
     Start with `cemads init`, or give `cemads run` a YAML or NOMAD parameter file.
     """
+    atexit.register(gc.freeze)  # a last collection of SciPy's objects would hold up the exit, also after Ctrl-C
