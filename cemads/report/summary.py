@@ -80,16 +80,21 @@ def _searches(result: Result) -> str:
 
 
 def _costs(result: Result) -> str:
-    blackbox, optimizer = duration(result.blackbox_seconds), duration(result.optimizer_seconds)
-    summed = " (summed over workers)" if result.blackbox_seconds > result.seconds else ""
-    lines = [
-        f"Evaluations: {_evaluations(result)}",
-        f"Time: {duration(result.seconds)}; blackbox {blackbox}{summed}, optimizer {optimizer}",
-        f"Seed: {result.seed}",
-    ]
+    lines = [f"Evaluations: {_evaluations(result)}", f"Time: {_time(result)}", f"Seed: {result.seed}"]
     if result.run_dir:
         lines.append(f"Run folder: {wording.short_path(result.run_dir)}")
     return "\n".join(lines)
+
+
+def _time(result: Result) -> str:
+    summed = " (summed over workers)" if result.blackbox_seconds > result.seconds else ""
+    rest = result.seconds - result.blackbox_seconds - result.optimizer_seconds
+    parts = [
+        f"blackbox {duration(result.blackbox_seconds)}{summed}",
+        f"optimizer {duration(result.optimizer_seconds)}",
+        f"other waiting {duration(rest)}" if rest > max(1, 0.1 * result.seconds) else "",
+    ]
+    return f"{duration(result.seconds)}; {', '.join(filter(None, parts))}"
 
 
 def _evaluations(result: Result) -> str:

@@ -1,5 +1,6 @@
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -68,6 +69,12 @@ def test_a_run_and_its_journal_agree_on_when_the_gains_became_slight(tmp_path):
     sentence = f"Evaluation {np.argmax(values <= 1.0001 * live.fun) + 1} was already"
     assert sentence in summary(live)
     assert sentence in words(History(read_run(tmp_path)))
+
+
+def test_time_that_neither_the_blackbox_nor_the_optimizer_took_is_shown(stored):
+    result = stored([(1, 1)]).result
+    assert "waiting" not in summary(result)
+    assert "optimizer 500 ms, other waiting 48.0 s" in summary(replace(result, seconds=50))
 
 
 def test_an_interrupted_run_says_how_to_go_on(stored):
