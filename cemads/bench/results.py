@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal
@@ -78,6 +78,19 @@ def load_runs(folder: Path, solvers: Sequence[str] = (), patterns: Sequence[str]
         chosen = _matching({run.problem for run in runs}, patterns, f"{folder} holds no problem")
         runs = [run for run in runs if run.problem in chosen]
     return runs
+
+
+def until_cut(runs: Sequence[Run]) -> list[Run]:
+    """The runs as if each problem's budget had been the fewest evaluations that `max_own_time` left to any of them."""
+    budgets: dict[str, int] = {}
+    for run in runs:
+        if run.ending == "time":
+            budgets[run.problem] = min(run.evaluations, budgets.get(run.problem, run.budget))
+    return [_shortened(run, budgets.get(run.problem, run.budget)) for run in runs]
+
+
+def _shortened(run: Run, budget: int) -> Run:
+    return replace(run, budget=budget, steps=[(count, f) for count, f in run.steps if count <= budget])
 
 
 def _matching(names: set[str], patterns: Sequence[str], complaint: str) -> set[str]:

@@ -160,6 +160,7 @@ def _results_of(experiment: Path) -> Path:
     help="Measure gains from each run's own first feasible f, as the paper does (default), or from their median.",
 )
 @click.option("--known-best", type=float, help="The problem's best known f, to stand for f* unless a run beats it.")
+@click.option("--until-cut", "shorten", is_flag=True, help="Score a problem only as far as --max-own-time let all go.")
 @click.option("--plots", type=PATH, help="Draw the profiles and convergence plots in this folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, with the profiles.")
 def report(
@@ -169,12 +170,13 @@ def report(
     patterns: tuple[str, ...],
     baseline: Any,
     known_best: float | None,
+    shorten: bool,
     plots: Path | None,
     as_json: bool,
 ) -> None:
     """Score the runs in RESULTS: a folder of results, or an experiment file."""
     from cemads.bench.profiles import Comparison
-    from cemads.bench.results import load_runs
+    from cemads.bench.results import load_runs, until_cut
     from cemads.bench.table import as_text, summarize
 
     tolerances = tolerances or (1e-1, 1e-3, 1e-5)
@@ -183,7 +185,7 @@ def report(
     if known_best is not None and not math.isfinite(known_best):
         raise ParameterError(f"--known-best must be a finite number; got {known_best}.")
     runs = load_runs(results if results.is_dir() else _results_of(results), solvers, patterns)
-    comparison = Comparison(runs, baseline, known_best)
+    comparison = Comparison(until_cut(runs) if shorten else runs, baseline, known_best)
     summary = summarize(comparison, tolerances)
     click.echo(json.dumps(summary, allow_nan=False) if as_json else as_text(summary))
     if plots:

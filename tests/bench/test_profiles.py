@@ -13,6 +13,7 @@ on Q is 25 for both, and the costs are 8 and 10.
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -83,6 +84,18 @@ def test_a_known_best_is_in_the_users_sign():
 def test_an_instance_that_a_solver_lacks_is_left_out():
     comparison = Comparison(WORKED[:-1])
     assert (comparison.problems, comparison.left_out) == (["P", "Q"], 1)
+
+
+def test_a_run_cut_short_is_compared_at_equal_evaluations(cemads, tmp_path):
+    save_run(tmp_path, replace(run("slow", "P", 1, [(1, 10), (3, 2)]), evaluations=4, ending="time"))
+    save_run(tmp_path, run("quick", "P", 1, [(1, 10), (4, 2), (5, 0)]))
+
+    def scores(*flags):
+        report = json.loads(cemads("bench", "report", ".", "--json", *flags).stdout)
+        return [report["solvers"][name]["score"]["mean"] for name in ("slow", "quick")]
+
+    assert scores() == pytest.approx([0, 100 * 8 / 12])
+    assert scores("--until-cut") == pytest.approx([100 * 2 / 4, 100 * 1 / 4])
 
 
 def test_unequal_budgets_are_refused(cemads, tmp_path):
