@@ -91,7 +91,7 @@ class Cache:
         return row
 
     def _tamed(self, y: Vector) -> Vector:
-        """A constraint that holds by 1e20 or more is given the widest ordinary margin so far, so that models can go on."""
+        """A constraint that holds by 1e20 or more gets the widest ordinary margin so far, so that models can go on."""
         if (y[1:] <= -HUGE).any():
             c = self.values[self.working_set(), 1:]
             widest = c.min(axis=0, where=c > -HUGE, initial=-1.0)

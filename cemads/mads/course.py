@@ -21,8 +21,8 @@ from cemads.mads.tally import Tally
 from cemads.mads.view import Batch, Landmarks, Steps, View, box_about
 from cemads.problem import Score, Vector
 from cemads.search.cross_entropy import cross_entropy_alone
-from cemads.search.exploration import next_start
 from cemads.search.nelder_mead import nelder_mead_alone
+from cemads.search.restart import next_start
 from cemads.search.sampling import latin_hypercube, truncated_normal
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class Course:
             counted_before = self._tally.counted
             start, frame = yield from next_start(view)
             self._tally.restarts += 1
-            view = self._descend_from([start], frame)
+            view = self._descend_from([start], frame * self._scale)
         return reason
 
     def spare(self) -> Iterator[Batch]:

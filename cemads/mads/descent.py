@@ -73,7 +73,8 @@ class Descent:
         if _has_a_size_to_stop_at(settings) or not (view.uses_models or restarts(settings)):
             return False
         patience = IDLE_GROUPS if view.uses_models and restarts(settings) else LAST_IDLE_GROUPS
-        return self._is_abandoned() or view.progress.idle_groups > patience
+        is_over = view.progress.is_at_the_bottom and restarts(settings)
+        return is_over or self._is_abandoned() or view.progress.idle_groups > patience
 
     def _enlarge(self, centre: int, feasible: int | None, infeasible: int | None) -> None:
         """Grow the frame along the step by which an incumbent was replaced."""

@@ -92,8 +92,9 @@ class Poll:
             return None
 
     def _best_in_cone(self, centre: int, edges: Vector) -> Vector:
-        """N+1 QUAD (Audet, Ianni, Le Digabel and Tribes, 2014). Any step inside the cone completes the positive basis."""
-        view, negative_sum = self.view, edges.sum(axis=0)
+        """N+1 QUAD (Audet, Ianni, Le Digabel and Tribes, 2014). Any step in the cone completes the positive basis."""
+        view = self.view
+        negative_sum: Vector = edges.sum(axis=0)
         if (forecast := self._forecast_about(centre)) is None:
             return negative_sum
         inside = (0.05 + view.rng.exponential(size=(CONE_SAMPLES, len(edges))) ** 2) @ edges

@@ -19,6 +19,7 @@ class Progress:
         self._milestone = cache.scores[start]
         self._first_f = self._milestone.f
         self._since = self._seen = len(cache)
+        self._little = 0
 
     @property
     def best(self) -> int:
@@ -38,7 +39,16 @@ class Progress:
 
     @property
     def has_stalled(self) -> bool:
-        return self.idle_groups > (PATIENCE_WHEN_BEHIND if self.is_behind else PATIENCE)
+        return self.is_at_the_bottom or self.idle_groups > (PATIENCE_WHEN_BEHIND if self.is_behind else PATIENCE)
+
+    def foresee(self, gain: float) -> None:
+        """Take note of all that a model sees left to gain. When that keeps being too little, the wait can end early."""
+        is_little = self._cache.scores[self.best].feasible and gain < self._least_gain()
+        self._little = self._little + 1 if is_little else 0
+
+    @property
+    def is_at_the_bottom(self) -> bool:
+        return self._little >= 2 + (0 if self.is_behind else self._group / 2)
 
     def _catch_up(self) -> None:
         scores = self._cache.scores
@@ -47,12 +57,15 @@ class Progress:
                 self._first_f = self._first_f if scores[self._best].feasible else scores[row].f
                 self._best = row
                 if self._is_meaningful():
-                    self._milestone, self._since = scores[row], row + 1
+                    self._milestone, self._since, self._little = scores[row], row + 1, 0
         self._seen = len(scores)
 
     def _is_meaningful(self) -> bool:
         best, mark = self._cache.scores[self._best], self._milestone
         if not mark.feasible:
             return best.extreme < 0.9 * mark.extreme or best.h < 0.9 * mark.h
-        lag = best.f - self._cache.scores[self._cache.best(1)[0]].f
-        return mark.f - best.f > max(self._precision * min(abs(best.f), self._first_f - best.f), CATCHING_UP * lag)
+        return mark.f - best.f > self._least_gain()
+
+    def _least_gain(self) -> float:
+        f, record = self._cache.scores[self._best].f, self._cache.scores[self._cache.best(1)[0]].f
+        return max(self._precision * min(abs(f), self._first_f - f), CATCHING_UP * (f - record))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
@@ -100,6 +101,10 @@ class View:
     @property
     def uses_models(self) -> bool:
         return self.settings.quad_model_search and can_model(self.space.n, self.cache.constraints.m)
+
+    def size_of(self, frame: Vector) -> float:
+        """The typical side of a frame, in units of `scale`."""
+        return math.exp(np.log(frame / self.scale).mean())
 
     def box(self) -> tuple[Vector, Vector]:
         return box_about(self.space, self.centre, self.mesh.frame_size)

@@ -49,10 +49,12 @@ class LocalModel:
         return hessians
 
     def to_z(self, points: Vector) -> Vector:
-        return (points - self.x) @ self._inverse.T
+        z: Vector = (points - self.x) @ self._inverse.T
+        return z
 
     def to_x(self, z: Vector) -> Vector:
-        return self.x + z @ self.basis.T
+        points: Vector = self.x + z @ self.basis.T
+        return points
 
     def predict(self, z: Vector) -> Vector:
         y = self.models.at(z)
@@ -102,10 +104,7 @@ class LocalModel:
 
     def _walls_about(self, cache: Cache, rows: Rows, z: Vector) -> tuple[Vector, Vector]:
         """The bounds within reach, a fence against failures, and one for each flat constraint: walls·z ≤ room."""
-        reach = np.linalg.norm(self.basis, axis=1)
-        axes = self.basis / reach[:, None]
-        room = np.concatenate([(self._space.upper - self.x) / reach, (self.x - self._space.lower) / reach])
-        walls, room = np.vstack([axes, -axes])[room < 5], room[room < 5]
+        walls, room = bounds_as_walls(self._space, self.x, self.basis)
         works, c = cache.modelled[rows], cache.values[rows, 1:]
         sides = [(works, ~works)] + [(c[:, j] <= 0, c[:, j] > 0) for j in np.flatnonzero(self.flat)]
         for good, bad in sides:
@@ -114,8 +113,16 @@ class LocalModel:
         return walls, room
 
 
+def bounds_as_walls(space: Space, x: Vector, basis: Vector) -> tuple[Vector, Vector]:
+    """The bounds that x + basis·z can reach, as walls·z ≤ room."""
+    reach = np.linalg.norm(basis, axis=1)
+    axes = basis / reach[:, None]
+    room = np.concatenate([(space.upper - x) / reach, (x - space.lower) / reach])
+    return np.vstack([axes, -axes])[room < 5], room[room < 5]
+
+
 def _are_flat(c: Vector) -> NDArray[np.bool_]:
-    """Which constraints hold at the centre (row 0) and have one value wherever they hold: no slope leads to the limit."""
+    """Which constraints hold at the centre (row 0), with one value wherever they hold: no slope leads to the limit."""
     holds = c <= 0
     is_level = ((c == c[0]) | ~holds).all(axis=0)
     two_valued = ((c == c.max(axis=0)) | holds).all(axis=0) & (len(c) > 2)

@@ -33,6 +33,15 @@ class Region:
             basis *= np.maximum(1, self._space.granularity / np.linalg.norm(basis, axis=1))[:, None]
         return basis
 
+    def real_axes(self, power: float) -> Vector:
+        """The axes, for a radius of 1, of the region's shadow on the real variables. A power below 1 rounds it."""
+        real = ~self._space.granular
+        left, lengths, _ = np.linalg.svd(self._shape[real])
+        return self._scale[:, None] * (np.eye(len(real))[:, real] @ (left * lengths**power))
+
+    def reset(self, radius: float) -> None:
+        self.radius = self._peak = radius
+
     def resize(self, factor: float) -> None:
         self.radius = min(self.radius * factor, 1e30)
         self._peak = max(self._peak, self.radius)

@@ -100,6 +100,24 @@ class Subproblem:
         return np.zeros(n) if nearest is None else nearest.z, True
 
 
+def minimax(problem: Subproblem, multipliers: Vector) -> Solution:
+    """The same problem where the objective is the largest of several models: all those before the constraints'.
+
+    It is min t subject to qᵢ(z) ≤ t, with t in so large a unit that it takes little of the ball.
+    """
+    q, k = problem.models, len(problem.models.values) - len(problem.weights)
+    top = int(np.argmax(q.values[:k]))
+    unit = 3 * length(q.gradients[top]) + 1e-300
+    lifted = Quadratics(
+        np.append(0.0, q.values), np.pad(q.gradients, ((1, 0), (0, 1))), np.pad(q.hessians, ((1, 0), (0, 1), (0, 1)))
+    )
+    lifted.gradients[: 1 + k, -1] = np.append(unit, np.full(k, -unit))
+    shares = multipliers[:k] + 1e-9 * (np.arange(k) == top)
+    weights, walls = np.append(np.full(k, 1 / unit), problem.weights), np.pad(problem.walls, ((0, 0), (0, 1)))
+    found = Subproblem(lifted, weights, walls, problem.room).solve(np.append(shares / shares.sum(), multipliers[k:]))
+    return Solution(found.z[:-1], found.multipliers)
+
+
 def _quadratic_step(
     gradient: Vector, hessian: Vector, normals: Vector, limits: Vector, shift: float
 ) -> tuple[Solution | None, float]:

@@ -1,194 +1,89 @@
-"""The model search: a trust-region method on quadratic models of the objective and of every constraint.
+"""The model search: a trust region on quadratic models, and a bundle method where those fail at a kink.
 
-It has a centre and a radius of its own, and keeps the turn for as long as it pays. It hands over to the poll when it
-has stalled, or when its region has become much smaller than the frame.
+It keeps the turn for as long as it pays. It hands over to the poll when it has stalled, or when its steps keep failing
+in a region that has become much smaller than the frame.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from cemads.mads.barrier import Success
-from cemads.mads.directions import axis_steps
-from cemads.mads.view import Batch, Steps, View
-from cemads.models.convex import length
-from cemads.models.local import LocalModel
-from cemads.models.merit import Merit
-from cemads.models.region import Region
-from cemads.problem import Vector
+from cemads.mads.view import Steps, View
+from cemads.search.bundle import Bundle
+from cemads.search.kinks import crosses_a_kink
+from cemads.search.trust_region import TrustRegion
 
-GOOD, FAIR = 0.7, 0.1  # of the actual gain over the predicted one
-COVERED = 0.4
-HANDOVER = 30.0  # the poll gets a turn when the frame is so many radii
-MARGIN = 0.5  # steps stay inside a constraint by this share of its model's latest error
-FIRST_RADIUS = 1.0
-SPARE_RADII = (2.5, 0.4)
-SPARE_REACH = 0.3
+HANDOVER = 30.0  # the poll may get a turn when the frame is so many radii
+DISCREDITED, LENIENCE = 0.3, 0.8  # the credit that prompts a test for a kink, and what each test multiplies that by
+BUNDLE_PATIENCE = 5  # and n more groups without a gain, since it may have to measure n + 1 pieces first
+WHEN_BEHIND = 0.3  # of that patience
 
 
-@dataclass
 class ModelSearch:
-    view: View
-    _trust_region: TrustRegion | None = None
-    _handed_over: bool = False
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._quadratic: TrustRegion | None = None
+        self._bundle: Bundle | None = None
+        self._least_credit = DISCREDITED
+        self._switched = 0  # the size of the cache at the latest test for a kink, or return from one
+        self._handed_over = False
 
     def step(self) -> Steps[None]:
-        view = self.view
+        view = self._view
         if not view.cache.gives_a_hold(view.barrier.best):
             return
-        if self._trust_region is None:
-            self._trust_region = yield from TrustRegion.about(view, view.barrier.best)
-        method = self._trust_region
-        method.adopt(view.barrier.best)
+        self._quadratic = quadratic = self._quadratic or (yield from TrustRegion.about(view, view.barrier.best))
+        (self._bundle or quadratic).adopt(view.barrier.best)
         for _ in range(100 * view.group):  # a search is finite
-            if view.barrier.success is Success.DOMINATING or view.progress.has_stalled or method.is_spent:
+            if view.barrier.success is Success.DOMINATING:
                 return
-            if self._frame() > HANDOVER * method.region.radius and not self._handed_over:
-                self._handed_over = True
+            if self._bundle:
+                yield from self._follow_kinks(self._bundle, quadratic)
+            elif self._suspects_a_kink(quadratic):
+                yield from self._look_for_a_kink(quadratic)
+            elif view.progress.has_stalled or quadratic.is_spent or self._hands_over(quadratic):
                 return
-            self._handed_over = False
-            yield from method.iterate()
-
-    def _frame(self) -> float:
-        real = ~self.view.space.granular
-        return _geometric_mean((self.view.mesh.frame_size / self.view.scale)[real]) if real.any() else 0.0
-
-
-def _geometric_mean(sizes: Vector) -> float:
-    return math.exp(np.log(sizes).mean())
-
-
-class TrustRegion:
-    def __init__(self, view: View, centre: int, region: Region, merit: Merit) -> None:
-        self._view, self._cache = view, view.cache
-        self._centre, self.region, self._merit = centre, region, merit
-        n, m = view.space.n, view.cache.constraints.m
-        self._hessians = np.zeros((1 + m, n, n))
-        self._multipliers, self._margins = np.zeros(m), np.zeros(m)
-        self._flat = np.zeros(m, dtype=bool)
-        self._seen = len(view.cache)
-
-    @classmethod
-    def about(cls, view: View, start: int) -> Steps[TrustRegion]:
-        """Evaluate one point along each axis, trying the other side and then nearer where one fails."""
-        cache, x = view.cache, view.cache.points[start]
-        region = Region(view.space, view.scale, FIRST_RADIUS * _geometric_mean(view.first_frame / view.scale))
-        steps, rows = axis_steps(view.space, x, region.basis.diagonal()), [start]
-        for stride in 1, -1, 0.2, -0.2:
-            if len(steps):
-                other_side = iter([Batch(x - stride * steps, "model", x)])
-                tried = yield Batch(x + stride * steps, "model", x, spare=other_side)
-                works = cache.modelled[tried] & (np.array(tried) != start)
-                steps, rows = steps[~works], rows + np.array(tried)[works].tolist()
-        merit = Merit(cache.constraints, cache.values[rows] - cache.values[start])
-        scores = cache.scores
-        centre = min(rows, key=lambda row: (scores[row].extreme, merit.violation(cache.values[row]), scores[row].f))
-        return cls(view, centre, region, merit)
+            else:
+                yield from quadratic.iterate()
 
     @property
-    def is_spent(self) -> bool:
-        return self.region.radius < 1e-13
+    def _groups_since_switch(self) -> float:
+        return (len(self._view.cache) - self._switched) / self._view.group
 
-    def adopt(self, incumbent: int) -> None:
-        """Move to an incumbent that another step has found, with a radius to match the move."""
-        if incumbent >= self._seen:
-            step = (self._cache.points[incumbent] - self._cache.points[self._centre]) / self._view.scale
-            self.region.resize(max(1.0, min(0.3 * length(step), 1.0) / self.region.radius))
-            self._centre = incumbent
-        self._seen = len(self._cache)
+    def _suspects_a_kink(self, quadratic: TrustRegion) -> bool:
+        """When most steps fail; or once more before the leading descent gives up."""
+        view, progress = self._view, self._view.progress
+        if view.space.granular.all() or view.cache.constraints.equality.any():
+            return False
+        gives_up = progress.has_stalled and not (progress.is_at_the_bottom or progress.is_behind)
+        return quadratic.credit < self._least_credit or (gives_up and self._groups_since_switch > 10)
 
-    def iterate(self) -> Steps[None]:
-        before = len(self._cache)
-        try:
-            yield from self._iterate()
-        except np.linalg.LinAlgError:  # the points or the outputs are degenerate
-            self._hessians = np.zeros_like(self._hessians)
-        if len(self._cache) == before:
-            self.region.resize(0.5)
+    def _look_for_a_kink(self, quadratic: TrustRegion) -> Steps[None]:
+        view = self._view
+        self._least_credit *= LENIENCE
+        self._switched = len(view.cache)
+        quadratic.forgive()
+        if (yield from crosses_a_kink(view, quadratic.centre, 0.5 * quadratic.failed_step, quadratic.multipliers)):
+            bundle = Bundle(view, quadratic.centre, quadratic.region, quadratic.merit)
+            self._bundle = bundle if (yield from bundle.can_start()) else None
 
-    def _iterate(self) -> Steps[None]:
-        local = LocalModel(self._view.space, self._cache, self._centre, self.region.basis, self._hessians)
-        self._hessians, self._flat, y = (
-            np.nan_to_num(local.hessians, posinf=0, neginf=0),
-            local.flat,
-            local.models.values,
-        )
-        z, self._multipliers = local.best_step(self._merit.weights, self._multipliers, self._margins)
-        predicted = local.predict(z)
-        self._merit.adjust(y, predicted, self._multipliers, length(local.models.gradients[0]) / self.region.radius)
-        hoped = self._merit.gain(y, predicted)
+    def _follow_kinks(self, bundle: Bundle, quadratic: TrustRegion) -> Steps[None]:
+        view = self._view
+        patience = (BUNDLE_PATIENCE + view.space.n) * (WHEN_BEHIND if view.progress.is_behind else 1)
+        if not bundle.is_spent and min(view.progress.idle_groups, self._groups_since_switch) < patience:
+            yield from bundle.iterate()
+        else:
+            self._bundle, self._switched = None, len(view.cache)
+            quadratic.resume(bundle.centre, bundle.radius)
 
-        self._margins, rows, ratio = np.zeros_like(self._margins), [], -1.0
-        if hoped > 0 and length(z) > 1e-7:
-            rows = yield from self._try_step(local, z, predicted, hoped)
-            ratio = max(map(self._gain, [*rows, *range(self._seen, len(self._cache))])) / hoped
-        if ratio > GOOD:
-            self.region.trust(length(z))
-        elif ratio <= FAIR:
-            rows += yield from self._recover(local, has_spares=len(self._cache) > self._seen + 2)
-        hessians = local.models.hessians
-        self.region.follow(hessians[0] + np.tensordot(self._multipliers, hessians[1:], 1), self._multipliers.any())
-        self._move_to_best([*rows, *range(self._seen, len(self._cache))])
-
-    def _try_step(self, local: LocalModel, z: Vector, predicted: Vector, hoped: float) -> Steps[list[int]]:
-        """Evaluate the step, and correct it if it lands just outside a constraint that it meant to satisfy."""
-        cache, equality = self._cache, self._cache.constraints.equality
-        (row,) = yield Batch(local.to_x(z[None]), "model", local.x, spare=self._spares(local, z))
-        if not cache.constraints.m or not cache.modelled[row]:
-            return [row]
-        error = np.where(local.flat, 0, (cache.values[row] - predicted)[1:])
-        self._margins = np.where(equality, 0, MARGIN * np.abs(error))
-        meant_to_be_feasible = self._merit.violation(predicted) < 1e-6 * self.region.radius
-        missed = meant_to_be_feasible and cache.constraints.excess(cache.values[row])[~local.flat].any()
-        if not missed or (self._gain(row) > FAIR * hoped and length(z) > 0.5):
-            return [row]
-        offsets = error + np.where(equality, 0, 0.1 * np.abs(error))  # a second-order correction
-        z = local.best_step(self._merit.weights, self._multipliers, offsets).z
-        return [row, *(yield Batch(local.to_x(z[None]), "model", local.x, spare=self._spares(local, z)))]
-
-    def _recover(self, local: LocalModel, has_spares: bool) -> Steps[list[int]]:
-        """After a failed step, a badly covered direction gets a point before the region shrinks in earnest."""
-        covers, gaps = local.gaps()
-        if has_spares or covers[0] >= COVERED:
-            self.region.shrink(max(len(self._cache) - self._seen, 1) ** 0.5 if has_spares else 1)
-            return []
-        probes = self._probes(local, np.zeros(len(gaps)), gaps, 0.5)
-        first = len(self._cache)
-        (row,) = yield next(probes)._replace(spare=probes)
-        self.region.resize(0.95 if row >= first and self._cache.modelled[row] else 0.8)
-        return [row]
-
-    def _probes(self, local: LocalModel, origin: Vector, directions: Vector, reach: float) -> Iterator[Batch]:
-        """A point along each direction: downhill, unless the bounds leave more room uphill."""
-        space, slope = self._view.space, local.models.slopes(origin)[0]
-        for direction in directions:
-            z = (0.8 if space.granular.any() else reach) * (-direction if slope @ direction > 0 else direction)
-            sides = space.clip(local.to_x(origin + np.array([z, -z])))
-            downhill, uphill = np.abs((local.to_z(sides) - origin) @ direction)
-            yield Batch(sides[:1] if downhill >= 0.8 * uphill else sides[1:], "model", local.x)
-
-    def _spares(self, local: LocalModel, z: Vector) -> Iterator[Batch]:
-        """For other workers: a longer and a shorter step, then points about the step's end for the next models."""
-        for radius in SPARE_RADII:
-            other = local.best_step(self._merit.weights, self._multipliers, self._margins, radius * length(z)).z
-            if length(other - z) > 0.1 * length(z):
-                yield Batch(local.to_x(other[None]), "model", local.x)
-        gaps = local.gaps()[1]
-        yield from self._probes(local, z, gaps, SPARE_REACH * max(length(z), 0.3))
-        yield from self._probes(local, z, self._view.rng.standard_normal((4 * len(z), len(z))) / len(z) ** 0.5, 0.7)
-
-    def _gain(self, row: int) -> float:
-        """The merit gained by moving from the centre to a row. Beyond a fence there is none."""
-        y = self._cache.values[row]
-        if not self._cache.modelled[row] or (y[1:][self._flat] > 0).any():
-            return -math.inf
-        return self._merit.gain(self._cache.values[self._centre], y)
-
-    def _move_to_best(self, rows: list[int]) -> None:
-        self._seen = len(self._cache)
-        if rows and self._gain(best := max(rows, key=self._gain)) > 0:
-            self._centre = best
+    def _hands_over(self, quadratic: TrustRegion) -> bool:
+        """Whether the poll is due, to try its much longer steps. Never twice in a row."""
+        view = self._view
+        real = ~view.space.granular
+        frame = math.exp(np.log(view.mesh.frame_size / view.scale)[real].mean()) if real.any() else 0.0
+        is_due = frame > HANDOVER * quadratic.region.radius and not quadratic.is_reliable
+        self._handed_over = is_due and not self._handed_over
+        return self._handed_over

@@ -1,0 +1,76 @@
+"""Where the next descent starts. Three ways take turns, since each suits another kind of landscape."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cemads.mads.view import Batch, Steps, View
+from cemads.search.exploration import PRIOR, elite_law, sample, survey
+from cemads.search.funnel import down_the_funnel
+from cemads.search.sampling import latin_hypercube
+from cemads.search.scan import scan_the_axes
+
+GENERATIONS = 3
+POLISHING = (8, 32, 128, 512, 2048)  # these restarts go back to the best point, with the precision that is due by then
+ORDER = "tle"
+
+
+class Start(NamedTuple):
+    row: int
+    frame: float  # in first frames
+
+
+def next_start(view: View) -> Steps[Start]:
+    view.landmarks.minima.append(view.progress.best)
+    if view.tally.restarts in POLISHING:
+        return Start(view.cache.best(1)[0], 1e-3)
+    ways = [dict(t=_from_a_funnel, l=_from_a_scan, e=_from_the_elite)[k] for k in ORDER]
+    turn, widening = view.tally.restarts, 1.0
+    span = 1.0 if turn < len(ways) else 0.1 ** view.rng.random()  # all of the box at first, then any share down to 0.1
+    start = yield from (ways[turn % len(ways)] if view.settings.ce_search else _from_a_hypercube)(view, span)
+    while start is None:  # every point failed, or was known
+        widening = min(1.3 * widening, 15.0)
+        start = yield from (_from_the_elite if view.settings.ce_search else _from_a_hypercube)(view, widening)
+    return start
+
+
+def _from_a_funnel(view: View, span: float) -> Steps[Start | None]:
+    """For one great basin that ripples hide."""
+    rows, deviation = yield from down_the_funnel(view, PRIOR * math.sqrt(span))
+    return Start(min(rows, key=view.cache.scores.__getitem__), min(deviation, 1.0)) if rows else None
+
+
+def _from_a_scan(view: View, span: float) -> Steps[Start | None]:
+    """For variables that each have several good values."""
+    dips = yield from scan_the_axes(view, 10 * span)
+    return Start(_outside_known_basins(view, dips, 0.5 * span), 0.2 * span) if dips else None
+
+
+def _from_the_elite(view: View, span: float) -> Steps[Start | None]:
+    """For basins without a pattern."""
+    rows = []
+    for _ in range(GENERATIONS):
+        law = elite_law(view, widening=max(span, 1.0))
+        rows += yield from sample(view, law)
+    away = 0.5 * law.deviation * math.sqrt(view.space.n)
+    return Start(_outside_known_basins(view, rows, away), min(0.3 * law.deviation, 1.0)) if rows else None
+
+
+def _from_a_hypercube(view: View, _: float) -> Steps[Start | None]:
+    """Without the CE search."""
+    rows = yield from survey(view, Batch(latin_hypercube(view.rng, view.box(), GENERATIONS * view.group), "restart"))
+    return Start(_outside_known_basins(view, rows, 0.5 * PRIOR * math.sqrt(view.space.n)), 1.0) if rows else None
+
+
+def _outside_known_basins(view: View, rows: list[int], distance: float) -> int:
+    """The best of the rows that is not near a better minimum, or else the best."""
+    cache = view.cache
+    rows = sorted(rows, key=cache.scores.__getitem__)
+    for row in rows:
+        better = [minimum for minimum in view.landmarks.minima if cache.scores[minimum] < cache.scores[row]]
+        if (np.linalg.norm((cache.points[better] - cache.points[row]) / view.scale, axis=1) > distance).all():
+            return row
+    return rows[0]
