@@ -27,7 +27,7 @@ _SOURCE_COLOURS = {
     "model": BLUE,
     "poll": "#1b9670",
     "ce": "#d9730d",
-    "restart": "#b0489b",
+    "bundle": "#c0507a",
     "nelder-mead": "#6b5bc7",
     "speculative": "#31a9d6",
     "lh": "#8a6d1d",

@@ -125,7 +125,14 @@ def test_a_position_follows_the_variables_scale():
 
 @pytest.mark.parametrize(
     ("seconds", "text"),
-    [(0.02, "20 ms"), (0.9999, "1.0 s"), (59.99, "1 min 0 s"), (3725, "1 h 2 min"), (200000, "2 d 7 h")],
+    [
+        (1.6e-4, "0.16 ms"),
+        (0.02, "20 ms"),
+        (0.9999, "1.0 s"),
+        (59.99, "1 min 0 s"),
+        (3725, "1 h 2 min"),
+        (200000, "2 d 7 h"),
+    ],
 )
 def test_durations(seconds, text):
     assert wording.duration(seconds) == text
