@@ -28,6 +28,8 @@ _SOURCE_COLOURS = {
     "poll": "#1b9670",
     "ce": "#d9730d",
     "bundle": "#c0507a",
+    "scan": "#8a6d1d",
+    "restart": "#b0489b",
     "nelder-mead": "#6b5bc7",
     "speculative": "#31a9d6",
     "lh": "#8a6d1d",
