@@ -19,7 +19,8 @@ def initial_frame(space: Space, start: Vector, given: Vector) -> Vector:
     frame = np.ones(space.n)
     for size in np.abs(start) / 10, to_the_bound / 10, space.upper / 10 - space.lower / 10, given:
         frame = np.where((size > 1e-100) & (size < 1e100), size, frame)
-    first: Vector = np.maximum(frame, space.granularity)
+    span = space.clip(space.upper) - space.clip(space.lower)  # a larger frame would only reach the corners
+    first: Vector = np.maximum(np.where(span > 1e-100, np.minimum(frame, span), frame), space.granularity)
     return first
 
 

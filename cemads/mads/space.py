@@ -33,9 +33,7 @@ class Space:
 
     def _count_points(self) -> float:
         """How many points there are: infinitely many, unless all variables are granular and bounded."""
-        if not self.granular.all():
-            return math.inf
-        return math.prod((np.rint((self.upper - self.lower) / self.granularity) + 1).tolist())
+        return math.prod(self._variables[i].count for i in self.free.tolist())
 
     def clip(self, points: Vector) -> Vector:
         return np.minimum(np.maximum(points, self._floor), self._ceiling)

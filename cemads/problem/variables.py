@@ -54,6 +54,13 @@ class Variable:
         )
 
     @property
+    def count(self) -> float:
+        """How many values there are: infinitely many, unless they come from a catalogue or a bounded grid."""
+        if self.values:
+            return float(len(set(self.values)))
+        return float(np.rint((self.reach[1] - self.reach[0]) / self.granularity)) + 1 if self.granularity else math.inf
+
+    @property
     def coordinate_bounds(self) -> tuple[float, float]:
         if self.values:
             return 0.0, len(self.values) - 1.0
