@@ -1,0 +1,150 @@
+"""The default preset, by what it achieves. The margins are wide, since its trajectory is free to change."""
+
+import math
+import zlib
+
+import numpy as np
+import pytest
+from driving import bowl, in_a_ball, rastrigin, rosenbrock
+
+import cemads
+
+BOX = {"lower_bound": -5, "upper_bound": 5}
+START = [4, -3, 2]
+
+
+def chance(x):
+    """A number in [0, 1) that looks random and depends only on the point."""
+    return zlib.crc32(x.tobytes()) / 2**32
+
+
+def reaches(target, fun, x0, max_bb_eval=400, **parameters):
+    """Whether a feasible point is so good within the budget."""
+    return cemads.minimize(fun, x0, f_target=target, max_bb_eval=max_bb_eval, **parameters).stop_reason == "f_target"
+
+
+@pytest.mark.parametrize(
+    ("parameters", "reason"),
+    [
+        ({}, "converged"),
+        ({"max_bb_eval": 1000, "restarts": False}, "converged"),
+        ({"max_bb_eval": 1000, "min_frame_size": 1e-6}, "min_frame_size"),
+        ({"max_bb_eval": 1000, "min_mesh_size": 1e-6}, "min_mesh_size"),
+    ],
+)
+def test_it_stops_at_convergence(parameters, reason):
+    result = cemads.minimize(bowl, START, **BOX, **parameters)
+    assert (result.stop_reason, result.restarts) == (reason, 0)
+    assert result.fun < 1e-8
+
+
+@pytest.mark.parametrize("parameters", [{}, {"ce_search": False}, {"preset": "mads", "restarts": True}], ids=str)
+def test_with_a_budget_left_it_goes_on_to_better_basins(parameters):
+    parameters = parameters | BOX | {"initial_frame_size": 0.1, "f_target": 25, "max_bb_eval": 1500}
+    result = cemads.minimize(rastrigin, [3.98, 3.98], **parameters)  # the start's basin ends at 31.8
+    assert result.stop_reason == "f_target"
+
+
+def test_it_spends_the_whole_budget_even_on_a_bowl():
+    result = cemads.minimize(bowl, [4, 4], max_bb_eval=300, **BOX)
+    assert (result.stop_reason, result.nfev) == ("max_bb_eval", 300)
+    assert result.restarts > 0
+
+
+def test_a_smooth_problem_takes_few_evaluations():
+    assert reaches(1e-6, rosenbrock, [-1.2, 1])
+
+
+def test_a_curved_constraint_is_followed_precisely():
+    assert reaches(-2 + 1e-4, in_a_ball, [3] * 4, bb_output_type="OBJ PB")
+
+
+def test_a_kink():
+    assert reaches(1e-2, lambda x: np.abs(x - 1 / 3).max(), START, **BOX)
+
+
+@pytest.mark.parametrize("types", ["IIII", "IRIR"])
+def test_integers(types):
+    def fun(x):
+        offset = x - [17, -4, 33, 2]
+        return offset @ offset + offset.sum() ** 2
+
+    assert reaches(1e-4, fun, [0] * 4, bb_input_type=list(types), lower_bound=-50, upper_bound=50)
+
+
+def test_binaries_under_a_constraint():
+    """A knapsack, whose best load is found here by trying all 256."""
+    worth, weight = np.array([9, 7, 8, 3, 6, 5, 4, 2]), np.array([6, 5, 7, 1, 3, 4, 2, 2])
+    loads = (np.arange(256)[:, None] >> np.arange(8)) & 1
+    best = (loads @ worth)[loads @ weight <= 14].max()
+    parameters = {"bb_input_type": "B", "bb_output_type": "OBJ PB", "max_bb_eval": 150}
+    assert reaches(2 - best, lambda x: (-x @ worth, x @ weight - 14), [0] * 8, **parameters)
+
+
+@pytest.mark.parametrize("kind", ["EB", "PB"])
+@pytest.mark.parametrize("start", [[1, 1, 1], [-4, -4, -4]], ids=["inside", "outside"])
+def test_a_constraint_that_only_says_yes_or_no(kind, start):
+    """The least value is -6."""
+    assert reaches(-5.7, lambda x: (x.sum(), x @ x > 12), start, bb_output_type=["OBJ", kind], **BOX)
+
+
+def test_half_of_the_evaluations_fail_at_random():
+    assert reaches(1e-3, lambda x: math.nan if chance(x) < 0.5 else bowl(x), START, **BOX)
+
+
+@pytest.mark.parametrize("mark", [math.nan, 1e20, 1e308, math.inf])
+def test_the_optimum_lies_at_the_edge_of_a_region_marked_as_failed(mark):
+    def fun(x):
+        return (mark, mark) if x.sum() < 3.5 else (bowl(x), x[0] - 4.5)
+
+    assert reaches(0.75 + 0.1, fun, [4, 3, 2], bb_output_type="OBJ PB", **BOX)
+
+
+def test_a_start_marked_1e20():
+    assert reaches(1e-4, lambda x: 1e20 if x[0] > 2 else bowl(x), START, **BOX)
+
+
+@pytest.mark.parametrize("slack", [-1e20, -math.inf])
+def test_a_constraint_that_holds_by_a_huge_margin(slack):
+    assert reaches(1e-6, lambda x: (bowl(x), slack), START, bb_output_type="OBJ PB", **BOX)
+
+
+def test_noise():
+    assert reaches(5e-3, lambda x: bowl(x) + 1e-3 * chance(x), START, **BOX)
+
+
+def test_outputs_of_six_digits():
+    assert reaches(100.1, lambda x: float(f"{100 + rosenbrock(x):g}"), [-1.2, 1], **BOX)
+
+
+@pytest.mark.parametrize(("f_unit", "c_unit"), [(1e9, 1), (1e-9, 1), (1, 1e9), (1, 1e-9)])
+def test_scales_that_differ_by_1e9(f_unit, c_unit):
+    units = np.array([1e-5, 1, 1e4, 1])
+
+    def fun(x):
+        f, c = in_a_ball(x / units)
+        return f * f_unit, c * c_unit
+
+    assert reaches(-1.99 * f_unit, fun, 3 * units, bb_output_type="OBJ PB")
+
+
+@pytest.mark.parametrize("bounds", [{}, BOX, {"lower_bound": 1}], ids=str)
+def test_one_variable(bounds):
+    result = cemads.minimize(bowl, [4], max_bb_eval=150, **bounds)
+    assert result.nfev == 150
+    assert result.x == pytest.approx([max(1 / 3, bounds.get("lower_bound", 0))], abs=1e-5)
+
+
+@pytest.mark.parametrize("outputs", [(0, 0), (7, -1), (7, 1), (1e20, 1e20)])
+@pytest.mark.parametrize(("budget", "reason"), [(None, "converged"), (150, "max_bb_eval")])
+def test_a_constant_function(outputs, budget, reason):
+    result = cemads.minimize(lambda x: outputs, [1, 2], bb_output_type="OBJ PB", max_bb_eval=budget)
+    assert (result.stop_reason, result.x.tolist()) == (reason, [1, 2])
+
+
+def test_results_told_in_reverse():
+    optimizer = cemads.Optimizer([-1.2, 1], workers=4, max_bb_eval=800, f_target=1e-4)
+    while points := [x for _ in range(4) if (x := optimizer.ask()) is not None]:
+        for x in reversed(points):
+            optimizer.tell(x, rosenbrock(x))
+    assert optimizer.result.stop_reason == "f_target"
