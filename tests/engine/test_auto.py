@@ -30,6 +30,7 @@ def reaches(target, fun, x0, max_bb_eval=400, **parameters):
         ({"max_bb_eval": 1000, "restarts": False}, "converged"),
         ({"max_bb_eval": 1000, "min_frame_size": 1e-6}, "min_frame_size"),
         ({"max_bb_eval": 1000, "min_mesh_size": 1e-6}, "min_mesh_size"),
+        ({"max_bb_eval": 1000, "min_frame_size": 1e-30}, "converged"),
     ],
 )
 def test_it_stops_at_convergence(parameters, reason):
