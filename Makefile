@@ -28,4 +28,4 @@ clean:
 	touch $@ .venv/product
 
 .venv:
-	$(PYTHON) -m venv $@
+	$(PYTHON) -m venv $@ || { rm -rf $@; exit 1; }

@@ -40,7 +40,7 @@ def command(folder: Path) -> None:
 
 
 def _starter_text(name: str) -> str:
-    text = files("cemads.report").joinpath("starter", name).read_text(encoding="utf-8")
+    text = files(__package__).joinpath("starter", name).read_text(encoding="utf-8")
     if shutil.which("python3"):
         return text
     return text.replace("python3 simulator.py tube.in", f"[{sys.executable!r}, simulator.py, tube.in]")
