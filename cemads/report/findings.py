@@ -23,7 +23,7 @@ class Constraint(NamedTuple):
 
     output: Output
     value: float
-    margin: float  # to the nearer limit; negative outside
+    margin: float  # to the nearer limit, or to the end of an equality's tolerance; negative outside
     state: Literal["violated", "active", "holds"]
     violated_share: float  # of the successful evaluations
 
@@ -59,7 +59,7 @@ def constraints(history: History) -> list[Constraint]:
 
 def _constraint(output: Output, value: float, values: Vector) -> Constraint:
     margins, margin = _margins(output, values), float(_margins(output, np.array([value]))[0])
-    share = float(np.mean(margins < -(output.tolerance if output.is_equality else 0)))
+    share = float(np.mean(margins < 0))
     if output.excess(value):
         return Constraint(output, value, margin, "violated", share)
     # An output that says yes or no, or is cut off at its limit, sits there whenever it holds: that tells nothing.
@@ -69,8 +69,9 @@ def _constraint(output: Output, value: float, values: Vector) -> Constraint:
 
 
 def _margins(output: Output, values: Vector) -> Vector:
+    slack = output.tolerance if output.is_equality else 0.0
     with np.errstate(invalid="ignore", over="ignore"):  # an infinite value against a missing limit
-        return np.fmin(output.upper - values, values - output.lower)
+        return np.fmin(output.upper - values, values - output.lower) + slack
 
 
 def _scale(output: Output, margins: Vector) -> float:

@@ -91,7 +91,9 @@ def _tiles(history: History) -> Html:
 def _comparison(histories: Sequence[History], best: History) -> Html:
     rows = [_comparison_row(history, is_best=history is best) for history in histories]
     header = ["Run", "Preset", "Seed", _objective(best).name, "", "Found at", "Evaluations", "Failed", "Time", "State"]
-    return section("Runs", table(header, rows, numeric=(2, 3, 5, 6, 7, 8)))
+    differ = any(history.problem != best.problem for history in histories)
+    caution = note("These runs differ in their variables, bounds or limits, so they answer different questions.")
+    return section("Runs", table(header, rows, numeric=(2, 3, 5, 6, 7, 8)), caution if differ else None)
 
 
 def _comparison_row(history: History, *, is_best: bool) -> list[str]:

@@ -90,3 +90,9 @@ def test_failures_are_traced_to_the_variable_that_causes_them(stored):
     assert "30% of the evaluations failed. With heat >= 7, 100% of the evaluations failed; elsewhere 0%." in text
     text = advice(stored([(x, CRASH if sum(x) % 2 else sum(x)) for x in grid], variables))
     assert "No single variable explains it" in text
+
+
+def test_an_equality_that_holds_has_a_margin_within_its_tolerance(stored):
+    outputs = [F, Output("volume", Role.CONSTRAINT, 3, 3, tolerance=0.5)]
+    [volume] = findings.constraints(stored([(1, [0, 4]), (2, [1, 3.125])], outputs=outputs))
+    assert (volume.margin, volume.state, volume.violated_share) == (0.375, "active", 0.5)

@@ -74,6 +74,12 @@ def test_several_runs_are_laid_over_each_other_and_the_best_is_described(stored,
     report = Page(page(runs))
     assert "The best run: run2" in report.words
     assert all(f"run{i}" in report.charts[0] for i in (1, 2, 3))
+    assert "different questions" not in report.text
+
+
+def test_runs_under_different_limits_are_compared_with_a_caution(stored):
+    runs = [stored([(1, [0, 0])], outputs=[F, Output("c", Role.CONSTRAINT, upper=limit)]) for limit in (0, 1)]
+    assert "different questions" in Page(page(runs)).text
 
 
 def test_runs_with_opposite_goals_are_refused(cemads, stored):
