@@ -13,7 +13,7 @@ from cemads.search.table import searches_for
 
 GRID_POLLS = 20  # on a grid, so many polls in a row must fail at the finest frame
 MODEL_RUNGS = 3  # with models the poll is rare, so each failure shrinks the frame tenfold
-IDLE_GROUPS, LAST_IDLE_GROUPS = 7, 20  # without a meaningful gain: before a restart, and before the run ends
+IDLE_GROUPS, LAST_IDLE_GROUPS = 5, 20  # without a meaningful gain: before a restart, and before the run ends
 
 
 def _has_a_size_to_stop_at(settings: Settings) -> bool:

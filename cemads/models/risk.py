@@ -18,7 +18,7 @@ def risk(constraints: Constraints, points: Vector, values: Vector, candidates: V
     as far.
     """
     nearest = np.argsort(np.einsum("ij,ij->i", points, points))[:NEAREST]
-    points, values = points[nearest], values[nearest]
+    points, values = np.clip(points[nearest], -1e4, 1e4), values[nearest]
     failed = np.isnan(values[:, 0])
     outcomes = np.column_stack([failed, np.abs(values[:, 0]) >= HUGE, constraints.excess(values) > 0]).astype(float)
     if not failed.all():

@@ -89,31 +89,35 @@ class Bundle:
             piece.multiplier = multiplier
         predicted = np.maximum.reduceat(q.at(z), np.searchsorted(owners, np.arange(len(y))))
         predicted[0] += y[0]
-        self._merit.adjust(y, predicted, np.bincount(owners, multipliers)[1:], length(q.gradients[0]) / self.radius)
+        sums = np.bincount(owners, multipliers).astype(float)
+        self._merit.adjust(y, predicted, sums[1:], length(q.gradients[0]) / self.radius)
         return z, predicted
 
     def _try_step(self, step: Vector, size: float, predicted: Vector, hoped: float) -> Steps[None]:
+        """Idle workers start on the gradient at the step's end, which will probably be needed."""
         cache, x = self._cache, self._cache.points[self.centre]
         end = self._view.mesh.project(x + step, x)
-        spare = [self._differences.stencil(end, cache.values[self.centre, 0], hoped, self._reach)]
-        spare.insert(0, Batch(x + np.outer(BACKTRACKS[:1], step), "bundle", x))
-        (row,) = yield Batch(end[None], "bundle", x, spare=iter(spare))
-        stencil, share, ratio = spare[1], 1.0, self._gain(row) / hoped
+        stencil = self._differences.stencil(end, cache.values[self.centre, 0], hoped, self._reach)
+        shorter = Batch((x + BACKTRACKS[0] * step)[None], "bundle", x)
+        (row,) = yield Batch(end[None], "bundle", x, spare=iter([shorter, stencil]))
         if cache.modelled[row]:
             self._margins = 0.5 * np.abs(cache.values[row] - predicted)[1:]
-        for shorter in BACKTRACKS:  # a gradient is worth more near the centre
+        share, ratio = 1.0, self._gain(row) / hoped
+        for backtrack in BACKTRACKS:  # a gradient is worth more near the centre
             if ratio <= WILD:
-                (row,) = yield Batch((x + shorter * step)[None], "bundle", x)
-                stencil, share, ratio = None, shorter, self._gain(row) / hoped
+                (row,) = yield Batch((x + backtrack * step)[None], "bundle", x)
+                share, ratio = backtrack, self._gain(row) / hoped
         self.centre = row if ratio > 0 else self.centre
-        if ratio > GOOD and share == 1:
+        self._resize(ratio if share == 1 else WILD, share * size)
+        if (ratio <= GOOD or share < 1) and cache.modelled[row]:
+            yield from self._measure(row, hoped, stencil if share == 1 else None)
+
+    def _resize(self, ratio: float, size: float) -> None:
+        """A failure mostly calls for another piece, not for a smaller region, unless the step was short."""
+        if ratio > GOOD:
             self.radius *= min(max(2 * size, 0.5), 2.0)
-            return
-        if ratio <= FAIR or share < 1:
-            self.radius *= math.sqrt(max(share * size, 0.3)) if share < 1 or size < 0.5 else 1
-            self.radius *= 0.7 ** (1 / len(x))
-        if cache.modelled[row]:
-            yield from self._measure(row, hoped, stencil)
+        elif ratio <= FAIR:
+            self.radius *= 0.7 ** (1 / self._view.space.n) * (math.sqrt(max(size, 0.3)) if size < 0.5 else 1)
 
     def _measure(self, row: int, gain: float, stencil: Batch | None = None) -> Steps[None]:
         x, y = self._cache.points[row], self._cache.values[row]

@@ -26,7 +26,7 @@ def down_the_funnel(view: View, deviation: float) -> Steps[tuple[list[int], floa
         step = _step(view, mean, deviation)
         mean = view.space.clip((mean + deviation * step) * view.scale) / view.scale
         rows += yield from survey(view, Batch((mean * view.scale)[None], "ce"))
-        deviation *= NARROWING + (1 - NARROWING) * min(step @ step / n, 1)
+        deviation *= NARROWING + (1 - NARROWING) * min(float(step @ step) / n, 1.0)
         if deviation < last:
             break
     return rows, deviation
@@ -44,7 +44,8 @@ def _step(view: View, mean: Vector, deviation: float) -> Vector:
     near = np.array(sorted(near, key=lambda i: cache.scores[rows[i]]))
     heights = np.arange(len(near), dtype=float) if cache.constraints.m else cache.values[rows[near], 0]
     elite = z[near[: max(len(near) // 3, 1)]]
-    return TREND_SHARE * _bottom_of_bowl(z[near], heights) + (1 - TREND_SHARE) * elite_weights(len(elite)) @ elite
+    toward_the_elite: Vector = elite_weights(len(elite)) @ elite
+    return TREND_SHARE * _bottom_of_bowl(z[near], heights) + (1 - TREND_SHARE) * toward_the_elite
 
 
 def _bottom_of_bowl(z: Vector, heights: Vector) -> Vector:

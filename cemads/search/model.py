@@ -30,6 +30,7 @@ class ModelSearch:
         self._least_credit = DISCREDITED
         self._switched = 0  # the size of the cache at the latest test for a kink, or return from one
         self._handed_over = False
+        self._false_alarms = 0
 
     def step(self) -> Steps[None]:
         view = self._view
@@ -38,6 +39,7 @@ class ModelSearch:
         self._quadratic = quadratic = self._quadratic or (yield from TrustRegion.about(view, view.barrier.best))
         (self._bundle or quadratic).adopt(view.barrier.best)
         for _ in range(100 * view.group):  # a search is finite
+            view.progress.is_rough = self._is_rough(quadratic)
             if view.barrier.success is Success.DOMINATING:
                 return
             if self._bundle:
@@ -53,6 +55,10 @@ class ModelSearch:
     def _groups_since_switch(self) -> float:
         return (len(self._view.cache) - self._switched) / self._view.group
 
+    def _is_rough(self, quadratic: TrustRegion) -> bool:
+        """Whether the quadratics fail, and no kink explains it: now, or for the second time."""
+        return self._bundle is None and self._false_alarms >= (2 if quadratic.is_reliable else 1)
+
     def _suspects_a_kink(self, quadratic: TrustRegion) -> bool:
         """When most steps fail; or once more before the leading descent gives up."""
         view, progress = self._view, self._view.progress
@@ -66,9 +72,10 @@ class ModelSearch:
         self._least_credit *= LENIENCE
         self._switched = len(view.cache)
         quadratic.forgive()
-        if (yield from crosses_a_kink(view, quadratic.centre, 0.5 * quadratic.failed_step, quadratic.multipliers)):
+        if (yield from crosses_a_kink(view, quadratic.centre, 0.5 * quadratic.failed_step)):
             bundle = Bundle(view, quadratic.centre, quadratic.region, quadratic.merit)
             self._bundle = bundle if (yield from bundle.can_start()) else None
+        self._false_alarms += self._bundle is None
 
     def _follow_kinks(self, bundle: Bundle, quadratic: TrustRegion) -> Steps[None]:
         view = self._view

@@ -15,7 +15,6 @@ from cemads.search.scan import scan_the_axes
 
 GENERATIONS = 3
 POLISHING = (8, 32, 128, 512, 2048)  # these restarts go back to the best point, with the precision that is due by then
-ORDER = "tle"
 
 
 class Start(NamedTuple):
@@ -27,13 +26,13 @@ def next_start(view: View) -> Steps[Start]:
     view.landmarks.minima.append(view.progress.best)
     if view.tally.restarts in POLISHING:
         return Start(view.cache.best(1)[0], 1e-3)
-    ways = [dict(t=_from_a_funnel, l=_from_a_scan, e=_from_the_elite)[k] for k in ORDER]
+    ways = [_from_a_funnel, _from_a_scan, _from_the_elite] if view.settings.ce_search else [_from_a_hypercube]
     turn, widening = view.tally.restarts, 1.0
     span = 1.0 if turn < len(ways) else 0.1 ** view.rng.random()  # all of the box at first, then any share down to 0.1
-    start = yield from (ways[turn % len(ways)] if view.settings.ce_search else _from_a_hypercube)(view, span)
+    start = yield from ways[turn % len(ways)](view, span)
     while start is None:  # every point failed, or was known
         widening = min(1.3 * widening, 15.0)
-        start = yield from (_from_the_elite if view.settings.ce_search else _from_a_hypercube)(view, widening)
+        start = yield from ways[-1](view, widening)
     return start
 
 

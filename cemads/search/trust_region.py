@@ -19,6 +19,7 @@ GOOD, FAIR = 0.7, 0.1  # of the actual gain over the predicted one
 COVERED = 0.4
 MARGIN = 0.5  # steps stay inside a constraint by this share of its model's latest error
 FIRST_CREDIT = 0.5
+GRID_SAMPLES = 200
 SPARE_RADII = (2.5, 0.4)
 SPARE_REACH = 0.3
 
@@ -54,7 +55,8 @@ class TrustRegion:
 
     @property
     def is_spent(self) -> bool:
-        return bool(self.region.radius < 1e-13)
+        reach = self.region.radius * self._view.scale
+        return bool(self.region.radius < 1e-13 or (reach < 0.01 * self._view.space.granularity).all())
 
     def adopt(self, incumbent: int) -> None:
         """Move to an incumbent that another step has found, with a radius to match the move."""
@@ -74,7 +76,7 @@ class TrustRegion:
     def resume(self, centre: int, radius: float) -> None:
         """Go on from where another method has ended."""
         self.centre, self._seen = centre, len(self._cache)
-        self.region.reset(radius or self.region.radius)
+        self.region.radius = radius or self.region.radius
 
     def iterate(self) -> Steps[None]:
         before = len(self._cache)
@@ -102,14 +104,16 @@ class TrustRegion:
             rows = yield from self._try_step(local, z, predicted, hoped)
             ratio = max(map(self._gain, [*rows, *range(self._seen, len(self._cache))])) / hoped
             self.failed_step = self.failed_step if ratio > 0.5 else local.basis @ z
-        self.credit += ((ratio > 0.5) - self.credit) / (2 * self._view.group + 3)
+        self.credit += ((ratio > 0.5) - self.credit) / (2 * self._view.space.n + 5)
         self._view.progress.foresee(hoped * max(1, abs(ratio)) if rows and length(z) < 0.9 else math.inf)
         if ratio > GOOD:
             self.region.trust(length(z))
+        elif ratio <= FAIR and len(self._cache) == self._seen and self._view.space.granular.any():
+            rows += yield from self._try_the_grid(local)
         elif ratio <= FAIR:
             rows += yield from self._recover(local, has_spares=len(self._cache) > self._seen + 2)
         hessians = local.models.hessians
-        self.region.follow(hessians[0] + np.tensordot(self.multipliers, hessians[1:], 1), self.multipliers.any())
+        self.region.follow(hessians[0] + np.tensordot(self.multipliers, hessians[1:], 1), bool(self.multipliers.any()))
         self._move_to_best([*rows, *range(self._seen, len(self._cache))])
 
     def _try_step(self, local: LocalModel, z: Vector, predicted: Vector, hoped: float) -> Steps[list[int]]:
@@ -127,6 +131,15 @@ class TrustRegion:
         offsets = error + np.where(equality, 0, 0.1 * np.abs(error))  # a second-order correction
         z = local.best_step(self.merit.weights, self.multipliers, offsets).z
         return [row, *(yield Batch(local.to_x(z[None]), "model", local.x, spare=self._spares(local, z)))]
+
+    def _try_the_grid(self, local: LocalModel) -> Steps[list[int]]:
+        """Rounding has undone the step. Of some points of the grid about it, try the new one that looks best."""
+        view, first = self._view, len(self._cache)
+        z = view.rng.standard_normal((GRID_SAMPLES, view.space.n)) * view.rng.uniform(0.2, 2, (GRID_SAMPLES, 1))
+        points = np.unique(view.mesh.project(local.to_x(z), local.x), axis=0)
+        order = sorted(range(len(points)), key=local.forecast(points).__getitem__)
+        self.region.resize(0.9)
+        return (yield Batch(points[order], "model", local.x, until=lambda row: row >= first))
 
     def _recover(self, local: LocalModel, has_spares: bool) -> Steps[list[int]]:
         """After a failed step, a badly covered direction gets a point before the region shrinks in earnest."""
