@@ -13,7 +13,7 @@ from cemads.search.funnel import down_the_funnel
 from cemads.search.sampling import latin_hypercube
 from cemads.search.scan import scan_the_axes
 
-GENERATIONS = 3
+GENERATIONS = 3  # samples, of which the best point is the start
 POLISHING = (8, 32, 128, 512, 2048)  # these restarts go back to the best point, with the precision that is due by then
 
 

@@ -15,26 +15,28 @@ from cemads.models.merit import Merit
 from cemads.models.region import Region
 from cemads.problem import Vector
 
-GOOD, FAIR = 0.7, 0.1  # of the actual gain over the predicted one
-COVERED = 0.4
+GOOD, CREDITABLE, FAIR = 0.7, 0.5, 0.1  # of the actual gain over the predicted one
+COVERED = 0.4  # a direction needs no probe once the points near the centre reach so far along it, in radii
 MARGIN = 0.5  # steps stay inside a constraint by this share of its model's latest error
 FIRST_CREDIT = 0.5
 GRID_SAMPLES = 200
-SPARE_RADII = (2.5, 0.4)
-SPARE_REACH = 0.3
+SPARE_RADII = (2.5, 0.4)  # in lengths of the step …
+SPARE_REACH = 0.3  # … and so is this
 
 
 class TrustRegion:
+    """It has a centre of its own, judged by a merit function, which may lie just outside the constraints."""
+
     def __init__(self, view: View, centre: int, region: Region, merit: Merit) -> None:
         self._view, self._cache = view, view.cache
         self.centre, self.region, self.merit = centre, region, merit
         n, m = view.space.n, view.cache.constraints.m
         self._hessians = np.zeros((1 + m, n, n))
-        self.multipliers, self._margins = np.zeros(m), np.zeros(m)
+        self._multipliers, self._margins = np.zeros(m), np.zeros(m)
         self._flat = np.zeros(m, dtype=bool)
         self._seen = len(view.cache)
-        self.failed_step = np.zeros(n)
-        self.credit = FIRST_CREDIT  # the running share of steps that gained half of what was predicted
+        self.failed_step = np.zeros(n)  # the latest
+        self.credit = FIRST_CREDIT  # the running share of its steps that were creditable
 
     @classmethod
     def about(cls, view: View, start: int) -> Steps[TrustRegion]:
@@ -89,32 +91,37 @@ class TrustRegion:
 
     def _iterate(self) -> Steps[None]:
         local = LocalModel(self._view.space, self._cache, self.centre, self.region.basis, self._hessians)
-        self._hessians, self._flat, y = (
-            np.nan_to_num(local.hessians, posinf=0, neginf=0),
-            local.flat,
-            local.models.values,
-        )
-        z, self.multipliers = local.best_step(self.merit.weights, self.multipliers, self._margins)
-        predicted = local.predict(z)
-        self.merit.adjust(y, predicted, self.multipliers, length(local.models.gradients[0]) / self.region.radius)
-        hoped = self.merit.gain(y, predicted)
-
-        self._margins, rows, ratio = np.zeros_like(self._margins), [], -1.0
+        self._hessians, self._flat = np.nan_to_num(local.hessians, posinf=0, neginf=0), local.flat
+        z, predicted, hoped = self._plan(local)
+        rows, ratio = [], -1.0
         if hoped > 0 and length(z) > 1e-7:
             rows = yield from self._try_step(local, z, predicted, hoped)
-            ratio = max(map(self._gain, [*rows, *range(self._seen, len(self._cache))])) / hoped
-            self.failed_step = self.failed_step if ratio > 0.5 else local.basis @ z
-        self.credit += ((ratio > 0.5) - self.credit) / (2 * self._view.space.n + 5)
-        self._view.progress.foresee(hoped * max(1, abs(ratio)) if rows and length(z) < 0.9 else math.inf)
+            ratio = max(map(self._gain, [*rows, *self._new_rows])) / hoped
+            self.failed_step = self.failed_step if ratio > CREDITABLE else local.basis @ z
+        self.credit += ((ratio > CREDITABLE) - self.credit) / (2 * self._view.space.n + 5)
+        sees_the_bottom = rows and length(z) < 0.9
+        self._view.progress.foresee(hoped * max(1, abs(ratio)) if sees_the_bottom else math.inf)
         if ratio > GOOD:
             self.region.trust(length(z))
-        elif ratio <= FAIR and len(self._cache) == self._seen and self._view.space.granular.any():
-            rows += yield from self._try_the_grid(local)
         elif ratio <= FAIR:
-            rows += yield from self._recover(local, has_spares=len(self._cache) > self._seen + 2)
-        hessians = local.models.hessians
-        self.region.follow(hessians[0] + np.tensordot(self.multipliers, hessians[1:], 1), bool(self.multipliers.any()))
-        self._move_to_best([*rows, *range(self._seen, len(self._cache))])
+            is_stuck_on_grid = not self._new_rows and self._view.space.granular.any()
+            rows += yield from (self._try_the_grid if is_stuck_on_grid else self._recover)(local)
+        lagrangian = local.models.hessians[0] + np.tensordot(self._multipliers, local.models.hessians[1:], 1)
+        self.region.follow(lagrangian, bool(self._multipliers.any()))
+        self._move_to_best([*rows, *self._new_rows])
+
+    @property
+    def _new_rows(self) -> range:
+        """Those of this iteration, other workers' included."""
+        return range(self._seen, len(self._cache))
+
+    def _plan(self, local: LocalModel) -> tuple[Vector, Vector, float]:
+        """The step in radii, the outputs that the models expect at its end, and the merit that it should gain."""
+        z, self._multipliers = local.best_step(self.merit.weights, self._multipliers, self._margins)
+        self._margins = np.zeros_like(self._margins)
+        y, predicted = local.models.values, local.predict(z)
+        self.merit.adjust(y, predicted, self._multipliers, length(local.models.gradients[0]) / self.region.radius)
+        return z, predicted, self.merit.gain(y, predicted)
 
     def _try_step(self, local: LocalModel, z: Vector, predicted: Vector, hoped: float) -> Steps[list[int]]:
         """Evaluate the step, and correct it if it lands just outside a constraint that it meant to satisfy."""
@@ -129,7 +136,7 @@ class TrustRegion:
         if not missed or (self._gain(row) > FAIR * hoped and length(z) > 0.5):
             return [row]
         offsets = error + np.where(equality, 0, 0.1 * np.abs(error))  # a second-order correction
-        z = local.best_step(self.merit.weights, self.multipliers, offsets).z
+        z = local.best_step(self.merit.weights, self._multipliers, offsets).z
         return [row, *(yield Batch(local.to_x(z[None]), "model", local.x, spare=self._spares(local, z)))]
 
     def _try_the_grid(self, local: LocalModel) -> Steps[list[int]]:
@@ -141,11 +148,12 @@ class TrustRegion:
         self.region.resize(0.9)
         return (yield Batch(points[order], "model", local.x, until=lambda row: row >= first))
 
-    def _recover(self, local: LocalModel, has_spares: bool) -> Steps[list[int]]:
+    def _recover(self, local: LocalModel) -> Steps[list[int]]:
         """After a failed step, a badly covered direction gets a point before the region shrinks in earnest."""
         covers, gaps = local.gaps()
+        has_spares = len(self._new_rows) > 2  # which have covered the gaps already
         if has_spares or covers[0] >= COVERED:
-            self.region.shrink(max(len(self._cache) - self._seen, 1) ** 0.5 if has_spares else 1)
+            self.region.shrink(len(self._new_rows) ** 0.5 if has_spares else 1)
             return []
         probes = self._probes(local, np.zeros(len(gaps)), gaps, 0.5)
         first = len(self._cache)
@@ -165,7 +173,7 @@ class TrustRegion:
     def _spares(self, local: LocalModel, z: Vector) -> Iterator[Batch]:
         """For other workers: a longer and a shorter step, then points about the step's end for the next models."""
         for radius in SPARE_RADII:
-            other = local.best_step(self.merit.weights, self.multipliers, self._margins, radius * length(z)).z
+            other = local.best_step(self.merit.weights, self._multipliers, self._margins, radius * length(z)).z
             if length(other - z) > 0.1 * length(z):
                 yield Batch(local.to_x(other[None]), "model", local.x)
         gaps = local.gaps()[1]
