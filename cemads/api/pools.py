@@ -71,7 +71,7 @@ class _Threads:
 
     def __init__(self, evaluate: Callable[[Trial], Evaluation], executor: ThreadPoolExecutor) -> None:
         self._evaluate, self._executor = evaluate, executor
-        self._finished: queue.SimpleQueue[Future[Evaluation]] = queue.SimpleQueue()
+        self._finished: queue.Queue[Future[Evaluation]] = queue.Queue()
         self._unfinished = 0
         self._error: BaseException | None = None
 

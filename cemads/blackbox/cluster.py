@@ -12,7 +12,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cemads import __version__
@@ -55,7 +55,7 @@ class Tasks:
         self._address = ""
         self._running: dict[Any, _Task] = {}
         self._queued: deque[_Task] = deque()
-        self._finished: SimpleQueue[Any] = SimpleQueue()
+        self._finished: Queue[Any] = Queue()  # not a SimpleQueue, for the reason given in local.py
         self._advise_at = math.inf
 
     def submit(self, trials: Sequence[Trial]) -> None:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from queue import Empty, SimpleQueue
+from queue import Empty, Queue, SimpleQueue
 from typing import TYPE_CHECKING
 
 from cemads.blackbox.guardian import GRACE
@@ -38,7 +38,8 @@ class Threads:
     def __init__(self, runner: Runner, limit: int) -> None:
         self._runner, self._limit = runner, limit
         self._blocks: SimpleQueue[Sequence[Trial] | None] = SimpleQueue()
-        self._finished: SimpleQueue[list[Outcome] | Exception] = SimpleQueue()
+        # Not a SimpleQueue: in Python 3.11 its wait loses its time limit if a signal is handled just as that passes.
+        self._finished: Queue[list[Outcome] | Exception] = Queue()
         self._threads: list[threading.Thread] = []
         self._pending = 0
 

@@ -1,5 +1,6 @@
 """A project folder with a real pool on it."""
 
+import signal
 import subprocess
 import time
 from contextlib import contextmanager
@@ -77,3 +78,12 @@ class Project:
 @pytest.fixture
 def project(tmp_path):
     return Project(tmp_path / "my désign")
+
+
+@pytest.fixture
+def slow_signal():
+    """Calling it sends a signal in 20 ms, whose handler takes 0.3 s, as any may on a busy machine."""
+    before = signal.signal(signal.SIGALRM, lambda *_: time.sleep(0.3))
+    yield lambda: signal.setitimer(signal.ITIMER_REAL, 0.02)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    signal.signal(signal.SIGALRM, before)

@@ -88,6 +88,15 @@ def test_time_limits_hold_on_workers(project, shared):
     project.wait(lambda: not project.alive(project.pids(2)))
 
 
+def test_a_wait_ends_though_a_signal_outlasts_its_time_limit(project, shared, slow_signal):
+    project.script("echo $$ > pids; sleep 60; echo 1")
+    with project.pool(cluster=shared.address) as pool:
+        pool.submit([project.trial(1)])
+        project.wait(lambda: not pool.collect(0) and (project.folder / "pids").exists())
+        slow_signal()
+        assert pool.collect(0.1) == []
+
+
 def test_a_program_that_a_worker_lacks(project, shared):
     with pytest.raises(BlackboxError, match=r"on the Dask worker .* not found"):
         project.evaluate(cluster=shared.address)

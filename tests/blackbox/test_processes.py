@@ -94,6 +94,14 @@ def test_a_simulator_that_got_the_queues_signal_first_is_not_a_failure(project):
         assert pool.collect(0) == []
 
 
+def test_a_wait_ends_though_a_signal_outlasts_its_time_limit(project, slow_signal):
+    project.script("sleep 60; echo 1")
+    with project.pool() as pool:
+        pool.submit([project.trial(1)])
+        slow_signal()
+        assert pool.collect(0.1) == []
+
+
 @pytest.mark.parametrize(
     ("command", "number", "status"),
     [("run", signal.SIGKILL, -9), ("run", signal.SIGTERM, 143), ("check", signal.SIGINT, 130)],
