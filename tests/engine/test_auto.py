@@ -8,6 +8,7 @@ import pytest
 from driving import bowl, in_a_ball, rastrigin, rosenbrock
 
 import cemads
+from cemads.bench.problems import FORMULAS
 
 BOX = {"lower_bound": -5, "upper_bound": 5}
 START = [4, -3, 2]
@@ -62,6 +63,41 @@ def test_a_curved_constraint_is_followed_precisely():
 
 def test_a_kink():
     assert reaches(1e-2, lambda x: np.abs(x - 1 / 3).max(), START, **BOX)
+
+
+@pytest.mark.parametrize("digits", [17, 6])
+def test_an_exact_penalty_is_minimized_along_its_kinks(digits):
+    """The least value is 680.63. The quadratic models alone stall above 682."""
+    wong = FORMULAS["WONG1"]
+    assert reaches(680.8, lambda x: float(f"{wong.outputs(x)[0]:.{digits}g}"), wong.x0, max_bb_eval=800)
+
+
+def test_kinks_with_a_constraint_a_bound_and_an_integer():
+    """The least value is 1, at (1, 1, 1, 2, 3)."""
+
+    def fun(x):
+        return np.abs(x[:3]).max() + abs(x[3] - 2) + (x[4] - 3) ** 2, 3 - x[:3].sum()
+
+    parameters = {"bb_output_type": "OBJ PB", "bb_input_type": list("RRRRI"), "lower_bound": -5, "upper_bound": 5}
+    assert reaches(1 + 1e-4, fun, [4, -3, 2, -1, 0], max_bb_eval=900, **parameters)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_funnel_is_found_beneath_its_ripples(seed):
+    """Every minimum but the lowest is above 0.9."""
+    assert reaches(0.1, lambda x: rastrigin(x - 1.3), [-3.7, 4.3, -2.7], max_bb_eval=1500, seed=seed, **BOX)
+
+
+def test_each_variable_is_moved_to_the_better_of_its_two_wells():
+    """The wells near -3 are at about -0.3 each, and those near 3 at 0.3."""
+    assert reaches(-1.7, lambda x: (((x**2 - 9) / 4) ** 2 + x / 10).sum(), [3] * 6, max_bb_eval=700, **BOX)
+
+
+@pytest.mark.filterwarnings("ignore:.*makes every step vast")
+def test_landmarks_at_the_end_of_the_number_range():
+    parameters = {"lower_bound": -1e308, "upper_bound": 1e308, "ce_covariance": "diagonal", "bb_output_type": "OBJ PB"}
+    result = cemads.minimize(lambda x: (np.abs(x).max(), 1 - x[0]), [3, 2], max_bb_eval=600, **parameters)
+    assert result.stop_reason == "max_bb_eval"
 
 
 @pytest.mark.parametrize("types", ["IIII", "IRIR"])
