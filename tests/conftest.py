@@ -1,5 +1,6 @@
 """What the test folders share: the real command, and quick, repeatable property tests."""
 
+import signal
 import subprocess
 import sys
 
@@ -10,6 +11,9 @@ settings.register_profile(
     "quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+# A suite started in the background inherits an ignored SIGINT, and would hand it to the commands that it interrupts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

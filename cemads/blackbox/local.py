@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from cemads.blackbox.guardian import GRACE
 from cemads.blackbox.outcome import Outcome
-from cemads.blackbox.process import Cancelled
+from cemads.blackbox.process import TICK, Cancelled
 from cemads.blackbox.runner import Runner, open_runner
 from cemads.problem import Trial
 
@@ -52,6 +52,11 @@ class Threads:
         self._blocks.put(tuple(trials))
 
     def collect(self, timeout: float | None) -> list[Outcome]:
+        if timeout is None:
+            # In slices: a signal that lands on another thread wakes nobody, and is handled only once this one runs.
+            while not (outcomes := self.collect(2 * TICK)):
+                pass
+            return outcomes
         try:
             finished = self._finished.get(timeout=timeout)
         except Empty:

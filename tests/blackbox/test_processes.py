@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import threading
 import tracemalloc
 
 import pytest
@@ -100,6 +101,16 @@ def test_a_wait_ends_though_a_signal_outlasts_its_time_limit(project, slow_signa
         pool.submit([project.trial(1)])
         slow_signal()
         assert pool.collect(0.1) == []
+
+
+def test_a_wait_without_a_limit_answers_a_signal_that_another_thread_received(project):
+    project.script("sleep 60; touch finished; echo 1")
+    with project.pool() as pool:
+        pool.submit([project.trial(1)])
+        threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            pool.collect(None)
+    assert not (project.folder / "finished").exists()
 
 
 @pytest.mark.parametrize(
