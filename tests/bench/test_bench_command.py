@@ -68,7 +68,8 @@ def test_a_users_file_is_counted_honestly_and_resumed(cemads, tmp_path):
 def test_a_failure_is_explained_once_and_its_point_is_kept(cemads, tmp_path):
     write_problem(tmp_path, "echo diverged >&2; exit 3")
     done = cemads("bench", "run", "--problem", "mine.yaml", "--solver", "mads", "--budget", 3, "--seeds", 2)
-    assert done.stderr.count("diverged") == 1
+    assert done.stderr.count("Evaluation 1 failed") == 1
+    assert "diverged" in done.stderr
     assert Path(done.stderr.partition("point file:")[2].split()[0]).read_text().split() == ["1", "1"]
     assert [run.failures for run in load_runs(tmp_path / "bench.results")] == [3, 3]
 
