@@ -18,7 +18,7 @@ from cemads.problem import Vector
 
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 COLOURS = ["#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-DASHES = ["-", "--", "-.", ":"]
+DASHES = ["-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1))]  # five, so that the two oranges differ
 PANELS_ON_A_PAGE = 20
 
 
