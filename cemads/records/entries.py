@@ -99,6 +99,10 @@ def read_problem(entry: Entry) -> Problem:
     )
     if sum(output.is_objective for output in outputs) != 1:
         raise ValueError("the problem needs one objective")
+    limited: list[Variable | Output] = [*variables, *outputs]
+    for item in limited:
+        if not item.lower <= item.upper:
+            raise ValueError(f"{item.name} has the limits {item.lower} and {item.upper}")
     return Problem(variables, outputs, entry["h_norm"], float(entry["h_min"]))
 
 

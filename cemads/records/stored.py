@@ -15,6 +15,7 @@ from cemads.records.entries import Entry, read_seconds, typed
 from cemads.records.folder import JOURNAL, find_run, is_live
 
 _HEADER = entries.encode(entries.header_entry())
+_NEVER_SKIPPED = {"outputs", "failure", "problem"}  # an unknown event with such a key is a known one, misspelt
 
 
 @dataclass
@@ -53,6 +54,8 @@ class StoredRun:
             case "stop":
                 self.stop_reason = StopReason(entry["reason"])
                 self._read_clock(entry)
+            case event if not _NEVER_SKIPPED.isdisjoint(entry):
+                raise ValueError(f"{event!r} should be evaluation, known, surrogate or start")
 
     def _read_start(self, entry: Entry) -> None:
         problem = entries.read_problem(entry["problem"])

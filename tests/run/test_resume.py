@@ -109,6 +109,30 @@ def test_damage_is_named_by_line_and_changes_nothing(function, tmp_path, line, t
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize(
+    ("line", "sound", "damaged", "cause"),
+    [
+        (7, '"evaluation"', '"evaluatiom"', "'evaluatiom' should be evaluation"),
+        (2, '"start"', '"Start"', "'Start' should be"),
+        (2, '"name":"x0","lower":', '"name":"x0","lower":"nan","was":', "x0 has the limits nan and"),
+    ],
+)
+def test_damage_that_is_still_json_is_named_too(function, tmp_path, line, sound, damaged, cause):
+    function.minimize(out=tmp_path)
+    lines = (tmp_path / "journal.jsonl").read_text().splitlines(keepends=True)
+    lines[line - 1] = lines[line - 1].replace(sound, damaged)
+    (tmp_path / "journal.jsonl").write_text("".join(lines))
+    with pytest.raises(cemads.ParameterError, match=f"line {line} is damaged: {cause}"):
+        function.minimize(out=tmp_path, resume=True)
+
+
+def test_an_event_of_a_later_release_is_skipped(function, tmp_path):
+    function.minimize(out=tmp_path)
+    with (tmp_path / "journal.jsonl").open("a") as journal:
+        journal.write('{"event":"launch","number":31,"x":[1,2]}\n')
+    assert function.minimize(out=tmp_path, resume=True).nfev == len(function.calls) == 30
+
+
 def test_a_deleted_line_costs_only_itself(function, tmp_path):
     function.minimize(out=tmp_path)
     lines = (tmp_path / "journal.jsonl").read_text().splitlines(keepends=True)
