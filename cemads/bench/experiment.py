@@ -10,15 +10,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from cemads.bench import problems
 from cemads.bench.cases import Case, FileCase, FormulaCase, free_dimension, starting_point
 from cemads.bench.job import Job
 from cemads.bench.peers import PEERS
 from cemads.bench.solvers import Solver
 from cemads.errors import ParameterError
+from cemads.params.given import Context, as_plain
+from cemads.params.limits import FILE_BYTES
 from cemads.params.presets import presets
+from cemads.params.yaml_syntax import read_yaml
 from cemads.text import read_text
 
 PRESETS = tuple(presets(1))
@@ -62,11 +63,11 @@ def plan(path: Path | None, flags: Mapping[str, Any], simulator: Path | None = N
 
 
 def _read(path: Path) -> dict[str, Any]:
-    try:
-        written = yaml.safe_load(read_text(path))
-    except yaml.YAMLError as error:
-        raise ParameterError(f"{path} is not valid YAML: {error}") from error
-    if not isinstance(written, dict) or not written.keys() & DEFAULTS.keys():
+    context, written = Context(str(path)), {}
+    with context.checking(""):
+        written = {str(key): as_plain(value) for key, value in read_yaml(read_text(path, FILE_BYTES), context)}
+    context.raise_mistakes()
+    if not written.keys() & DEFAULTS.keys():
         raise ParameterError(
             f"{path} is not an experiment, which has the keys {', '.join(DEFAULTS)}. "
             f"To compare solvers on a parameter file, use --problem {path}."

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from cemads.params.given import Context, Refusal, Text, is_list, items_of, normal_name, shown
+from cemads.params.given import Context, Refusal, as_plain, normal_name, shown
 from cemads.params.kinds import PATH, Kind, as_text, choice, integer, record
 from cemads.params.number_files import exists, locate
 from cemads.params.shapes import Cluster, Tls
@@ -33,19 +33,6 @@ def _tls(value: Any, context: Context) -> dict[str, Any] | None:
 _OUR_KEYS = {"address": Kind("", _address), "type": choice(*_QUEUES), "jobs": integer(1), "tls": Kind("", _tls)}
 
 
-def _option(value: Any) -> Any:
-    """A keyword of dask-jobqueue. Only plain numbers, true and false stop being text: 01:00:00 stays as typed."""
-    if isinstance(value, Mapping):
-        return {str(key): _option(item) for key, item in value.items()}
-    if is_list(value):
-        return [_option(item) for item in items_of(value)]
-    if not isinstance(value, Text):
-        return value
-    if not value.quoted and re.fullmatch(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?", value):
-        return float(value) if "." in value else int(value)
-    return str(value) if value.quoted else {"true": True, "false": False}.get(value.lower(), str(value))
-
-
 def _read(value: Any, context: Context) -> Any:
     if not isinstance(value, Mapping):
         return None if as_text(value).lower() == "none" else _address(value, context)
@@ -54,7 +41,7 @@ def _read(value: Any, context: Context) -> Any:
         if normal_name(key) in _QUEUES and isinstance(inner, Mapping):  # {slurm: {...}}
             value = {"type": key, **inner}
     ours = {key: item for key, item in value.items() if normal_name(key) in _OUR_KEYS}
-    options = {normal_name(key): _option(item) for key, item in value.items() if key not in ours}
+    options = {normal_name(key): as_plain(item) for key, item in value.items() if key not in ours}
     read = record(_OUR_KEYS, ours, context.key("cluster"), context)
     if read is None:
         return None

@@ -142,6 +142,19 @@ def words_of(value: Any) -> list[Any]:
     return items_of(value)
 
 
+def as_plain(value: Any) -> Any:
+    """A value that no kind reads. Only plain numbers, true and false stop being text: 01:00:00 stays as typed."""
+    if isinstance(value, Mapping):
+        return {str(key): as_plain(item) for key, item in value.items()}
+    if is_list(value):
+        return [as_plain(item) for item in items_of(value)]
+    if not isinstance(value, Text):
+        return value
+    if not value.quoted and re.fullmatch(r"-?(0|[1-9][0-9]{0,17})(\.[0-9]+)?", value):
+        return float(value) if "." in value else int(value)
+    return str(value) if value.quoted else {"true": True, "false": False}.get(value.lower(), str(value))
+
+
 def shown(value: Any) -> str:
     """A value as a message quotes it."""
     if isinstance(value, str):

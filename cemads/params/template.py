@@ -55,9 +55,5 @@ class Template:
             encoding, text = "latin-1", data.decode("latin-1")  # not text after all; this keeps any byte
         return cls(source, target, text, encoding, source.stat().st_mode & 0o777)
 
-    @property
-    def names(self) -> set[str]:
-        return names_in(self.text)
-
     def render(self, values: Values) -> bytes:
         return fill(self.text, values).encode(self.encoding, "surrogateescape")

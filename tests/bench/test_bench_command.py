@@ -113,6 +113,9 @@ def test_an_interruption_ends_the_simulator(tmp_path, sent, status):
         ("solvers: mads", "no problem"),
         ("bb_exe: sim", "--problem"),
         ("problems: [", "YAML"),
+        ("problems: BEALE\nseeds: 2\nseeds: 3", "line 3: seeds: it is given twice"),
+        ("problems: BEALE\nseeds: 2020-13-45", "whole number"),
+        pytest.param("problems: " + "[" * 5000, "nesting is too deep", id="deep"),
     ],
 )
 def test_a_mistake_is_explained_before_anything_runs(tmp_path, text, expected):
