@@ -67,9 +67,16 @@ def test_a_kink():
 
 @pytest.mark.parametrize("digits", [17, 6])
 def test_an_exact_penalty_is_minimized_along_its_kinks(digits):
-    """The least value is 680.63. The quadratic models alone stall above 682."""
+    """The least value is 680.63. Where one run ends depends on the processor's rounding, so this counts several.
+
+    At six digits 70% of runs get this far, and 5% without the bundle method.
+    """
     wong = FORMULAS["WONG1"]
-    assert reaches(680.8, lambda x: float(f"{wong.outputs(x)[0]:.{digits}g}"), wong.x0, max_bb_eval=800)
+
+    def fun(x):
+        return float(f"{wong.outputs(x)[0]:.{digits}g}")
+
+    assert sum(reaches(680.8, fun, wong.x0 + 1e-9 * nudge, max_bb_eval=800) for nudge in range(15)) >= 5
 
 
 def test_kinks_with_a_constraint_a_bound_and_an_integer():
