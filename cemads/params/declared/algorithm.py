@@ -22,7 +22,7 @@ class Searches:
             "methods, without models; ce is the cross-entropy method alone. Any parameter overrides its preset.",
         ),
     ] = "auto"
-    seed: Annotated[int, Parameter(SEED, "The same seed gives the same run.")] = 0
+    seed: Annotated[int, Parameter(SEED, "The same seed gives the same run on the same machine.")] = 0
     restarts: Annotated[
         bool, Parameter(BOOLEAN, "After convergence, spend the rest of the budget looking for a better basin.")
     ] = False
